@@ -1,0 +1,11 @@
+"""A ground station for satellite formation flying.
+
+The names below are the public API for vehicles. Plugins also use `groundstation.plugin` and
+`groundstation.gnc`. Every other module is internal.
+"""
+
+from groundstation.link.radio import Radio
+from groundstation.link.vehicle import Command, Rejected, Vehicle
+
+__version__ = "0.1.0"
+__all__ = ["Command", "Radio", "Rejected", "Vehicle"]

@@ -1,0 +1,59 @@
+"""The folders that the product reads and writes."""
+
+import os
+from importlib.resources import files
+from pathlib import Path
+
+import platformdirs
+
+from groundstation.errors import UserError
+
+HOME_VARIABLE = "GROUNDSTATION_HOME"
+
+
+def recordings_folder() -> Path:
+    """Where a session is recorded unless the user names a file."""
+    return _folder("recordings", platformdirs.user_documents_path() / "groundstation")
+
+
+def layouts_folder() -> Path:
+    """Where the user's own layouts are kept."""
+    return _folder("layouts", platformdirs.user_config_path("groundstation", False) / "layouts")
+
+
+def preferences_file() -> Path:
+    """Where the window remembers its theme and the last connection."""
+    return _folder("settings", platformdirs.user_config_path("groundstation", False)) / "window.ini"
+
+
+def stations_folder() -> Path:
+    """Where running stations announce themselves."""
+    return _folder("stations", platformdirs.user_state_path("groundstation", False) / "stations")
+
+
+def shipped(package: str) -> Path:
+    """A folder of files that come with the product."""
+    return Path(str(files(f"groundstation.{package}")))
+
+
+def find_toml(name: str, what: str, *folders: Path) -> Path:
+    """The file called `name`, or else `name`.toml from the first of `folders` that has it."""
+    if Path(name).is_file():
+        return Path(name)
+    known = {path.stem.casefold(): path for folder in reversed(folders) for path in folder.glob("*.toml")}
+    if name.casefold() not in known:
+        choices = ", ".join(sorted(known))
+        raise UserError(f"There is no {what} called {name}. Give a TOML file, or one of: {choices}.")
+    return known[name.casefold()]
+
+
+def _folder(name: str, default: Path) -> Path:
+    home = os.environ.get(HOME_VARIABLE)
+    folder = Path(home).absolute() / name if home else default
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise UserError(
+            f"Cannot create {folder}: {error.strerror}. Set {HOME_VARIABLE} to a folder you can write to."
+        ) from error
+    return folder

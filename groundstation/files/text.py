@@ -1,0 +1,50 @@
+"""Reads a text file however an editor or a spreadsheet saved it."""
+
+import codecs
+from pathlib import Path
+from typing import NamedTuple
+
+from groundstation.errors import UserError
+
+_MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+class Text(NamedTuple):
+    content: str
+    guessed: bool  # a legacy code page was assumed, so letters outside ASCII may be wrong
+
+
+def read_text(path: Path) -> Text:
+    """The file's text, with no byte-order mark and with every line ending as a line feed."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise UserError(f"Cannot read {path}: {error.strerror}.") from error
+    encoding, guessed = _encoding(raw), False
+    try:
+        content = raw.decode(encoding)
+    except UnicodeDecodeError:
+        content, guessed = raw.decode("cp1252", errors="replace"), True
+    content = content.lstrip("\ufeff").rstrip("\x00\x1a")  # padding left by a crash; the DOS end mark
+    if "\x00" in content:
+        raise UserError(f"{path} is not a text file.")
+    return Text(content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    head = raw[:400]  # UTF-16 with no mark has a zero in every other byte of ASCII text
+    for encoding, zeros, letters in (
+        ("utf-16-le", head[1::2], head[::2]),
+        ("utf-16-be", head[::2], head[1::2]),
+    ):
+        if zeros.count(0) > 0.6 * len(zeros) and 0 not in letters:
+            return encoding
+    return "utf-8"

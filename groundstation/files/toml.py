@@ -1,0 +1,123 @@
+"""Turns TOML that people type into validated structs, with errors that name the key."""
+
+import difflib
+import math
+import re
+import tomllib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import msgspec
+from msgspec import inspect
+
+from groundstation.errors import UserError
+from groundstation.files.text import read_text
+
+T = TypeVar("T")
+
+
+def read_toml(path: Path, version: int) -> dict[str, Any]:
+    """The file's content without its `format_version`, which may be at most `version` and defaults to 1."""
+    text = read_text(path)
+    try:
+        content = tomllib.loads(text.content)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise UserError(f"{path} is not valid TOML: {error}.") from error
+    if text.guessed and not repr(content).isascii():
+        raise UserError(f"{path} has names in an unknown code page. Save it as UTF-8.")
+    found = pop_key(content, "format_version", 1)
+    if type(found) is not int or found < 1:
+        raise UserError(f"{path}: format_version must be a whole number from 1, not {found!r}.")
+    if found > version:
+        raise UserError(f"{path} has format_version {found}; this groundstation reads up to {version}.")
+    return content
+
+
+def pop_key(table: dict[str, Any], key: str, default: object = None) -> Any:
+    """Removes `key`, in any letter case, and returns its value."""
+    return next((table.pop(name) for name in list(table) if name.casefold() == key), default)
+
+
+def convert(content: object, kind: type[T], source: object) -> T:
+    """Validates `content` as a `kind`. Keys and keywords may be in any letter case."""
+    try:
+        return msgspec.convert(_tidy(content, inspect.type_info(kind), "$"), kind)
+    except msgspec.ValidationError as error:
+        raise UserError(f"{source}: {_explain(str(error))}") from error
+
+
+def _tidy(value: Any, info: inspect.Type, where: str) -> Any:
+    """Spells keys and keywords as the schema does, and refuses unknown keys and non-finite numbers."""
+    if isinstance(value, float) and not math.isfinite(value):
+        raise msgspec.ValidationError(f"Expected a finite number, got {value} - at `{where}`")
+    match info, value:
+        case inspect.Metadata(), _:
+            return _tidy(value, info.type, where)
+        case inspect.UnionType(), _:
+            return _tidy(value, _member(value, info, where), where)
+        case inspect.LiteralType(), str():
+            return _spell(value, map(str, info.values), "value", where)
+        case inspect.StructType(), dict():
+            return _tidy_struct(value, info, where)
+        case inspect.DictType(), dict():
+            return {key: _tidy(item, info.value_type, f"{where}.{key}") for key, item in value.items()}
+        case _, list():
+            item_type = getattr(info, "item_type", inspect.AnyType())
+            return [_tidy(item, item_type, f"{where}[{index}]") for index, item in enumerate(value)]
+    return value
+
+
+def _tidy_struct(table: dict[str, Any], info: inspect.StructType, where: str) -> dict[str, Any]:
+    types = {field.encode_name: field.type for field in info.fields}
+    if info.tag_field:
+        types[info.tag_field] = inspect.LiteralType((str(info.tag),))
+    tidied: dict[str, Any] = {}
+    for key, item in table.items():
+        name = _spell(key, types, "key", where)
+        if name in tidied:
+            raise msgspec.ValidationError(f"`{name}` is given twice - at `{where}`")
+        tidied[name] = _tidy(item, types[name], f"{where}.{name}")
+    return tidied
+
+
+def _member(value: Any, union: inspect.UnionType, where: str) -> inspect.Type:
+    """The member of a union that `value` is meant as."""
+    members = [member for member in union.types if not isinstance(member, inspect.NoneType)]
+    structs = [member for member in members if isinstance(member, inspect.StructType)]
+    if len(members) == 1:
+        return members[0]
+    if not (structs and isinstance(value, dict)):
+        return inspect.AnyType()
+    if (key := structs[0].tag_field) is None:
+        return structs[0]
+    tagged = {str(struct.tag): struct for struct in structs}
+    tag = pop_key(dict(value), key)
+    if tag is None:
+        raise msgspec.ValidationError(f"`{key}` is missing; it is one of {', '.join(tagged)} - at `{where}`")
+    return tagged[_spell(str(tag), tagged, key, where)]
+
+
+def _spell(word: str, choices: Iterable[str], what: str, where: str) -> str:
+    known = {choice.casefold(): choice for choice in choices}
+    folded = word.strip().casefold()
+    if folded in known:
+        return known[folded]
+    close = difflib.get_close_matches(folded, known, n=1)
+    hint = f"did you mean `{known[close[0]]}`?" if close else f"use one of {', '.join(known.values())}"
+    raise msgspec.ValidationError(f"unknown {what} `{word}`; {hint} - at `{where}`")
+
+
+def _explain(message: str) -> str:
+    """Puts the place first and counts from 1: `$.steps[2].radius` becomes "steps #3, radius"."""
+    reason, _, where = message.partition(" - at ")
+    where = re.sub(r"\[(\d+)\]", lambda match: f" #{int(match[1]) + 1}", where.strip("`$."))
+    reason = reason.replace("Object missing required field", "missing key")
+    for name, plain in (
+        ("float", "a number"),
+        ("int", "a whole number"),
+        ("str", "text"),
+        ("object", "a table"),
+    ):
+        reason = reason.replace(f"`{name}`", plain).replace(f"`{name} | null`", plain)
+    return f"{where.replace('.', ', ')}: {reason}" if where else reason

@@ -1,0 +1,1 @@
+"""The wire protocol, with the station's end and the vehicle's end of it."""

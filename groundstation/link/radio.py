@@ -1,0 +1,90 @@
+"""The sockets at the vehicles' end."""
+
+from collections import deque
+from collections.abc import Callable
+from typing import Protocol, Self
+
+import msgspec
+import zmq
+
+from groundstation.errors import UserError
+from groundstation.link.sockets import attach, open_socket, waiting
+from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT, CommandMessage, Reply
+
+Respond = Callable[[Reply], None]
+Inbox = deque[tuple[CommandMessage, Respond]]
+
+
+class Transport(Protocol):
+    """What a Vehicle talks through."""
+
+    def publish(self, topic: bytes, payload: bytes) -> None: ...
+
+    def inbox(self, vehicle: str) -> Inbox:
+        """The commands that have arrived for `vehicle`, each with the way to answer it."""
+
+
+class Radio:
+    """A telemetry publisher and a command socket, which the vehicles of one program can share.
+
+    A port of `*` picks a free one; `telemetry` and `commands` then hold the real endpoints.
+    Use it from one thread only.
+    """
+
+    def __init__(self, telemetry: str = TELEMETRY_ENDPOINT, commands: str = COMMAND_ENDPOINT) -> None:
+        self._publisher = open_socket(zmq.XPUB, sndhwm=100_000, linger=1000)
+        self.telemetry = attach(self._publisher, telemetry, bind=True)
+        self._router = open_socket(zmq.ROUTER, linger=200)
+        try:
+            self.commands = attach(self._router, commands, bind=True)
+        except UserError:
+            self._publisher.close()
+            raise
+        self._inboxes: dict[str, Inbox] = {}
+        self._subscribed = False
+
+    def wait_for_station(self, timeout: float) -> bool:
+        """Waits up to `timeout` seconds for a first subscriber, who would miss anything sent before."""
+        self._subscribed = self._subscribed or bool(self._publisher.poll(int(timeout * 1000)))
+        return self._subscribed
+
+    def publish(self, topic: bytes, payload: bytes) -> None:
+        self._publisher.send(topic, zmq.SNDMORE)
+        self._publisher.send(payload)
+
+    def inbox(self, vehicle: str) -> Inbox:
+        own = self._inboxes.setdefault(vehicle, deque())
+        for frames in waiting(self._router):
+            self._deliver(frames[0], frames[-1])
+        return own
+
+    def close(self) -> None:
+        self._publisher.close()
+        self._router.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _deliver(self, peer: bytes, frame: bytes) -> None:
+        def respond(reply: Reply) -> None:
+            self._router.send_multipart([peer, msgspec.msgpack.encode(reply)])
+
+        try:
+            content = msgspec.msgpack.decode(frame)
+        except (msgspec.DecodeError, ValueError, RecursionError):
+            return  # it has no id to answer to
+        try:
+            message = msgspec.convert(content, CommandMessage)
+        except msgspec.ValidationError as error:
+            if isinstance(content, dict) and isinstance(content.get("id"), str):
+                respond(Reply(content["id"], str(content.get("vehicle")), "rejected", f"malformed: {error}"))
+            return
+        if message.vehicle in self._inboxes:
+            self._inboxes[message.vehicle].append((message, respond))
+        else:
+            respond(
+                Reply(message.id, message.vehicle, "rejected", f"{message.vehicle} is not at this endpoint")
+            )

@@ -1,0 +1,64 @@
+"""Opens ZeroMQ sockets, with errors in plain words."""
+
+import errno
+import socket as plain_socket
+from collections.abc import Iterator
+
+import zmq
+
+from groundstation.errors import UserError
+
+Socket = zmq.Socket[bytes]
+
+
+def open_socket(kind: int, **options: int | bytes) -> Socket:
+    """A socket that never holds up its process's exit, and notices a peer whose machine has gone."""
+    socket: Socket = zmq.Context.instance().socket(kind)
+    keepalive = {
+        "tcp_keepalive": 1,
+        "tcp_keepalive_idle": 5,
+        "tcp_keepalive_intvl": 1,
+        "tcp_keepalive_cnt": 5,
+    }
+    for name, value in {"linger": 0, **keepalive, **options}.items():
+        setattr(socket, name, value)
+    return socket
+
+
+def attach(socket: Socket, endpoint: str, bind: bool) -> str:
+    """Binds or connects, and returns the endpoint with a `*` port filled in. Failure closes the socket."""
+    try:
+        port = endpoint.rpartition(":")[2]
+        if endpoint.startswith("tcp://") and port != "*" and not (port.isdecimal() and int(port) < 65536):
+            raise zmq.ZMQError(errno.EINVAL)  # ZeroMQ would wrap 99999 around to another port
+        (socket.bind if bind else socket.connect)(endpoint)
+    except zmq.ZMQError as error:
+        socket.close()
+        if error.errno == zmq.EADDRINUSE:
+            raise UserError(
+                f"{endpoint} is in use by another program. Stop it, or choose another port."
+            ) from error
+        if error.errno in (errno.EINVAL, zmq.EPROTONOSUPPORT):
+            raise UserError(f"{endpoint} is not an endpoint. Write it as tcp://127.0.0.1:9872.") from error
+        raise UserError(
+            f"Cannot {'listen on' if bind else 'connect to'} {endpoint}: {error.strerror}."
+        ) from error
+    return socket.getsockopt_string(zmq.LAST_ENDPOINT) if bind else endpoint
+
+
+def waiting(socket: Socket, most: int = 100) -> Iterator[list[bytes]]:
+    """The messages that have already arrived, up to `most`."""
+    for _ in range(most):
+        try:
+            yield socket.recv_multipart(zmq.NOBLOCK)
+        except zmq.Again:
+            return
+
+
+def free_endpoints(count: int) -> list[str]:
+    """Loopback endpoints that nothing listens on now."""
+    probes = [plain_socket.create_server(("127.0.0.1", 0)) for _ in range(count)]
+    ports = [probe.getsockname()[1] for probe in probes]
+    for probe in probes:
+        probe.close()
+    return [f"tcp://127.0.0.1:{port}" for port in ports]

@@ -1,0 +1,87 @@
+"""The station's command sockets, and which vehicle answers on which."""
+
+import math
+import uuid
+from collections.abc import Sequence
+
+import msgspec
+import zmq
+
+from groundstation.errors import UserError
+from groundstation.link.sockets import Socket, attach, open_socket, waiting
+from groundstation.link.wire import CommandMessage, Reply
+
+_SILENCE = 3.0  # s with no answer after which a link counts as down
+_PING = "ping-"
+
+
+class Uplink:
+    def __init__(self, endpoints: Sequence[str]) -> None:
+        self.sockets: dict[str, Socket] = {}
+        for endpoint in dict.fromkeys(endpoints):
+            socket = open_socket(zmq.DEALER, immediate=1, sndhwm=100)  # never queue for an absent vehicle
+            try:
+                self.sockets[attach(socket, endpoint, bind=False)] = socket
+            except UserError:
+                self.close()
+                raise
+        self._routes: dict[str, str] = {}  # vehicle to endpoint
+        self._answered: dict[str, float] = {}
+
+    def ping(self, vehicle: str, expires: float) -> None:
+        """Looks for the vehicle on every endpoint until it answers, then checks on that one."""
+        message = CommandMessage(f"{_PING}{uuid.uuid4()}", vehicle, "ping", {}, expires)
+        for endpoint in self._candidates(vehicle):
+            self._send(endpoint, message)
+
+    def obstacle(self, vehicle: str) -> str | None:
+        """Why a command cannot be sent to the vehicle now."""
+        endpoints = self._candidates(vehicle)
+        if not any(self.sockets[endpoint].poll(0, zmq.POLLOUT) for endpoint in endpoints):
+            return f"nothing is listening for commands on {', '.join(endpoints)}"
+        if len(endpoints) > 1:
+            return f"{vehicle} has not answered on any command endpoint"
+        return None
+
+    def is_answering(self, vehicle: str, now: float) -> bool:
+        return now - self._answered.get(vehicle, -math.inf) < _SILENCE
+
+    def has_answered(self, vehicle: str) -> bool:
+        return vehicle in self._answered
+
+    def send(self, message: CommandMessage) -> bool:
+        """Whether it left. It goes to one endpoint only, so call `obstacle` first."""
+        return self._send(self._candidates(message.vehicle)[0], message)
+
+    def replies(self, now: float) -> list[Reply | str]:
+        """The replies to commands other than pings. For an unreadable one, what is wrong with it."""
+        replies: list[Reply | str] = []
+        for endpoint, socket in self.sockets.items():
+            for frames in waiting(socket):
+                try:
+                    reply = msgspec.msgpack.decode(frames[-1], type=Reply)
+                except (msgspec.DecodeError, ValueError, RecursionError) as error:
+                    replies.append(f"Skipped an unreadable reply from {endpoint}: {error}")
+                    continue
+                if reply.stage != "rejected":  # a rejection may come from another vehicle's endpoint
+                    self._routes[reply.vehicle], self._answered[reply.vehicle] = endpoint, now
+                elif reply.id.startswith(_PING) and self._routes.get(reply.vehicle) == endpoint:
+                    del self._routes[reply.vehicle]
+                if not reply.id.startswith(_PING):
+                    replies.append(reply)
+        return replies
+
+    def close(self) -> None:
+        for socket in self.sockets.values():
+            socket.close()
+
+    def _candidates(self, vehicle: str) -> list[str]:
+        route = self._routes.get(vehicle)
+        return [route] if route and self.sockets[route].poll(0, zmq.POLLOUT) else list(self.sockets)
+
+    def _send(self, endpoint: str, message: CommandMessage) -> bool:
+        try:
+            self.sockets[endpoint].send(msgspec.msgpack.encode(message), zmq.NOBLOCK)
+        except zmq.Again:
+            return False
+        return True

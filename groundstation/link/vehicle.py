@@ -1,0 +1,180 @@
+"""The vehicle's end of the protocol: it publishes, and runs each command at most once and never late."""
+
+import logging
+import secrets
+from collections.abc import Callable
+from itertools import islice
+from typing import Any
+
+import msgspec
+
+from groundstation.link.radio import Respond, Transport
+from groundstation.link.wire import FINAL_STAGES, CommandMessage, Reply, Stage, content_hash
+
+_REMEMBERED = 10_000  # commands; one is forgotten only after it has both ended and expired
+_log = logging.getLogger(__name__)
+
+
+class Rejected(Exception):
+    """Raised by a check to refuse a command, or by a handler to fail it. The text goes to the operator."""
+
+
+class Command:
+    """A command on board, with its `id`, `name` and `args`."""
+
+    def __init__(self, message: CommandMessage, respond: Respond) -> None:
+        self.id, self.name, self.args = message.id, message.name, message.args
+        self._message = message
+        self._respond = respond
+        self._reply: Reply | None = None
+        self._deferred = False
+
+    @property
+    def ended(self) -> bool:
+        """Whether it has reached a final stage, as it does when aborted."""
+        return self._reply is not None and self._reply.stage in FINAL_STAGES
+
+    def defer(self) -> None:
+        """Keeps it executing after its handler returns, until `complete` or `fail`."""
+        self._deferred = True
+
+    def complete(self) -> None:
+        self._advance("completed")
+
+    def fail(self, reason: str) -> None:
+        self._advance("failed", reason)
+
+    def _advance(self, stage: Stage, reason: str | None = None) -> None:
+        if not self.ended:
+            echo = content_hash(self.args) if self.name in ("load_plan", "load_gains") else None
+            self._reply = Reply(self.id, self._message.vehicle, stage, reason, echo)
+            self._respond(self._reply)
+
+
+Handler = Callable[[Command], object]
+
+
+class Vehicle:
+    """One vehicle on a radio. Create a new one when the vehicle restarts."""
+
+    def __init__(
+        self, name: str, radio: Transport, *, source: str | None = None, boot: int | None = None
+    ) -> None:
+        if not name or "/" in name:
+            raise ValueError(f"a vehicle's name cannot be empty or contain a slash: {name!r}")
+        self.name = name
+        self._radio = radio
+        self._boot = secrets.randbits(31) if boot is None else boot
+        self._header: dict[str, object] = {"boot": self._boot} | ({"source": source} if source else {})
+        self._encoder = msgspec.msgpack.Encoder(enc_hook=lambda value: value.tolist())  # NumPy values
+        self._seq: dict[str, int] = {}
+        self._handlers: dict[str, tuple[Handler, Handler | None]] = {}
+        self._commands: dict[str, Command] = {}
+        self._tagged: list[Command] = []
+        self._void_below = -1
+        radio.inbox(name)
+
+    def publish(self, packet: str, timestamp: float, /, **fields: Any) -> None:
+        """Sends numbers, booleans, short strings, and lists or arrays of numbers."""
+        seq = self._seq[packet] = self._seq.get(packet, -1) + 1
+        payload = self._encoder.encode({"timestamp": timestamp, "seq": seq, **self._header, **fields})
+        self._radio.publish(f"{self.name}/{packet}".encode(), payload)
+
+    def on(self, name: str, handler: Handler, *, check: Handler | None = None) -> None:
+        """Runs `handler` when command `name` is due. `check` sees it on arrival, and may raise Rejected."""
+        self._handlers[name] = (handler, check)
+
+    def poll(self, now: float) -> None:
+        """Answers new commands and runs those that are due. Call it every cycle, with the vehicle's clock."""
+        inbox = self._radio.inbox(self.name)
+        # An abort goes first, so that what it voids never starts.
+        arrived = sorted(inbox, key=lambda item: item[0].name != "abort")
+        order = {message.id: number for number, (message, _) in enumerate(inbox)}
+        inbox.clear()
+        aborted_at = -1
+        for message, respond in arrived:
+            ran = self._receive(message, respond, now, overtaken=order[message.id] < aborted_at)
+            if ran and message.name == "abort":
+                aborted_at = max(aborted_at, order[message.id])
+        while self._tagged and (self._tagged[0]._message.at or 0.0) <= now:
+            self._run(self._tagged.pop(0))
+
+    def _receive(self, message: CommandMessage, respond: Respond, now: float, overtaken: bool) -> bool:
+        """Whether the command ran."""
+        if (known := self._commands.get(message.id)) and known._reply:
+            known._respond = respond
+            respond(known._reply)
+            return False
+        command = Command(message, respond)
+        if message.name != "ping":
+            self._remember(command, now)
+        if refusal := self._refusal(command, now, overtaken):
+            command._advance(*refusal)
+            return False
+        command._advance("accepted")
+        if message.at is not None and message.at > now:
+            self._tagged = sorted([*self._tagged, command], key=lambda tagged: tagged._message.at or 0.0)
+            return False
+        self._run(command)
+        return True
+
+    def _refusal(self, command: Command, now: float, overtaken: bool) -> tuple[Stage, str] | None:
+        message = command._message
+        if message.name != "abort" and message.boot not in (None, self._boot):
+            return "rejected", "it was meant for the vehicle before its restart"
+        if not now <= message.expires:
+            return "expired", f"it arrived at {now:.2f} s, after it expired at {message.expires:.2f} s"
+        if message.at is not None and not now <= message.at:
+            return "expired", f"it arrived at {now:.2f} s, after its time tag of {message.at:.2f} s"
+        voided = overtaken if message.serial is None else message.serial < self._void_below
+        if voided and message.name not in ("abort", "ping"):
+            return "cancelled", "an abort was sent after it"
+        if message.name == "cancel":
+            waits = any(tagged.id == message.args.get("id") and not tagged.ended for tagged in self._tagged)
+            return None if waits else ("rejected", "no command with that id is waiting for its time tag")
+        if message.name not in self._handlers:
+            return (
+                None if message.name == "ping" else ("rejected", f"{self.name} has no command {message.name}")
+            )
+        reason = _attempt(self._handlers[message.name][1], command)
+        return None if reason is None else ("rejected", reason)
+
+    def _run(self, command: Command) -> None:
+        if command.ended:
+            return
+        if command.name == "abort":
+            self._void_below = max(self._void_below, command._message.serial or -1)
+            for other in self._commands.values():
+                if other is not command:
+                    other._advance("cancelled", "aborted")
+        elif command.name == "cancel":
+            target = self._commands[command.args["id"]]
+            if target not in self._tagged:
+                command.fail("it has already begun")
+                return
+            target._advance("cancelled", "cancelled by the operator")
+        if command.name in self._handlers:
+            command._advance("executing")
+            if (reason := _attempt(self._handlers[command.name][0], command)) is not None:
+                command.fail(reason)
+        if not command._deferred:
+            command.complete()
+
+    def _remember(self, command: Command, now: float) -> None:
+        for old in list(islice(self._commands.values(), max(0, len(self._commands) - _REMEMBERED))):
+            if old.ended and old._message.expires < now:
+                del self._commands[old.id]
+        self._commands[command.id] = command
+
+
+def _attempt(handler: Handler | None, command: Command) -> str | None:
+    """Why `handler` failed, if it did. A bad command must not bring down the control loop."""
+    try:
+        if handler:
+            handler(command)
+    except Rejected as refusal:
+        return str(refusal)
+    except Exception as error:
+        _log.exception("command %s failed", command.name)
+        return f"{type(error).__name__}: {error}"
+    return None

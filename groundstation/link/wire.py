@@ -1,0 +1,38 @@
+"""Commands and replies as they cross the wire, and the default endpoints."""
+
+import hashlib
+import json
+from typing import Any, Literal
+
+import msgspec
+
+TELEMETRY_ENDPOINT = "tcp://127.0.0.1:9872"
+COMMAND_ENDPOINT = "tcp://127.0.0.1:9873"
+
+Stage = Literal["accepted", "rejected", "executing", "completed", "failed", "cancelled", "expired"]
+FINAL_STAGES = frozenset({"rejected", "completed", "failed", "cancelled", "expired"})
+
+
+class CommandMessage(msgspec.Struct, frozen=True, omit_defaults=True):
+    id: str
+    vehicle: str
+    name: str
+    args: dict[str, Any]
+    expires: float  # s, on the vehicle's clock, as is `at`
+    at: float | None = None
+    boot: Any = None
+    serial: int | None = None
+
+
+class Reply(msgspec.Struct, frozen=True, omit_defaults=True):
+    id: str
+    vehicle: str
+    stage: Stage
+    reason: str | None = None
+    hash: str | None = None
+
+
+def content_hash(args: dict[str, Any]) -> str:
+    """SHA-256 of an upload's `args`, written as compact JSON with sorted keys."""
+    text = json.dumps(args, sort_keys=True, separators=(",", ":"), default=str)
+    return hashlib.sha256(text.encode()).hexdigest()

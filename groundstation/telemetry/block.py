@@ -1,0 +1,55 @@
+"""The unit of work of every stage after decoding."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Block:
+    """Consecutive rows of one topic, as columns.
+
+    A field is float64 with NaN where absent, int64, uint64, or an object array of strings.
+    """
+
+    topic: str
+    time: Array  # s, as the vehicle sent it
+    session_time: Array  # s, continuous across restarts of the vehicle's clock
+    received: Array  # s, on the station's clock
+    order: Array  # rises with arrival, across topics
+    fields: dict[str, Array]
+
+    @classmethod
+    def at(cls, topic: str, time: Array, fields: dict[str, Array]) -> "Block":
+        """Rows that did not come over a link, so that one time serves for all."""
+        return cls(topic, time, time, time, time, fields)
+
+    @property
+    def vehicle(self) -> str:
+        return self.topic.partition("/")[0]
+
+    @property
+    def packet(self) -> str:
+        return self.topic.partition("/")[2]
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def take(self, rows: Array | slice) -> "Block":
+        return replace(
+            self,
+            time=self.time[rows],
+            session_time=self.session_time[rows],
+            received=self.received[rows],
+            order=self.order[rows],
+            fields={name: values[rows] for name, values in self.fields.items()},
+        )
+
+    def is_live(self) -> Array:
+        """False for the rows that were sent late, from onboard storage."""
+        stored = self.fields.get("stored")
+        return np.ones(len(self), bool) if stored is None else np.asarray(stored != 1)

@@ -1,0 +1,116 @@
+"""An append-only array whose older rows can live in a file."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from groundstation.telemetry.block import Array
+
+_BLANKS: dict[str, Any] = {"f": np.nan, "O": "", "i": -(2**63), "u": 2**64 - 1}
+_LARGEST_EXACT = 2**53  # in a float64
+_KEPT_BYTES = 1 << 17  # of the newest rows, which stay in memory after they are saved
+_ONE_READ = 4096  # rows; reading through a hole this wide is cheaper than a second read
+
+
+class Rows(Protocol):
+    def __getitem__(self, rows: slice, /) -> Any: ...
+
+
+def blank(dtype: np.dtype[Any]) -> Any:
+    """What stands for an absent value."""
+    return _BLANKS[dtype.kind]
+
+
+def fits_float(values: Array) -> bool:
+    """Whether whole numbers keep their exact value as float64."""
+    return values.size == 0 or (values.max() <= _LARGEST_EXACT and values.min() >= -_LARGEST_EXACT)
+
+
+def as_float(values: Array) -> Array:
+    """A copy as float64, with NaN for whatever is absent or infinite."""
+    usable = np.isfinite(values) if values.dtype.kind == "f" else values != blank(values.dtype)
+    return np.where(usable, values, np.nan)
+
+
+class Column:
+    """Rows before `first` are blank and take no room. Rows before `saved` are in the file."""
+
+    def __init__(self, dtype: np.dtype[Any], shape: tuple[int, ...] = (), first: int = 0) -> None:
+        self.dtype = dtype
+        self.shape = shape
+        self.first = first
+        self.saved = first
+        self.fits_float = True
+        self._stored: Rows | None = None
+        self._start = first  # the row that memory begins with
+        self._memory: Array = np.empty((0, *shape), dtype)
+        self._size = 0
+
+    @classmethod
+    def from_file(cls, stored: Rows, dtype: np.dtype[Any], shape: tuple[int, ...]) -> "Column":
+        column = cls(dtype, shape[1:])
+        column._stored = stored
+        column._start = column.saved = shape[0]
+        return column
+
+    def __len__(self) -> int:
+        return self._start + self._size
+
+    @property
+    def row_bytes(self) -> int:
+        return max(1, self._memory[:1].nbytes or int(np.prod(self.shape)) * self.dtype.itemsize)
+
+    def append(self, values: Array) -> None:
+        if self.dtype.kind in "iu" and not fits_float(values):
+            self.fits_float = False
+        end = self._size + len(values)
+        if end > len(self._memory):
+            grown = np.empty((max(16, end + end // 2), *self.shape), self.dtype)
+            grown[: self._size] = self._memory[: self._size]
+            self._memory = grown
+        self._memory[self._size : end] = self._conform(values)
+        self._size = end
+
+    def blanks(self, count: int) -> Array:
+        return np.full((count, *self.shape), blank(self.dtype), self.dtype)
+
+    def recast(self, dtype: np.dtype[Any], shape: tuple[int, ...]) -> None:
+        """Widens the rows or turns whole numbers into floats. Saved rows are converted as they are read."""
+        self.dtype, self.shape = dtype, shape
+        self._memory = self._conform(self._memory[: self._size])
+
+    def read(self, start: int, stop: int) -> Array:
+        """Rows `start` to `stop`, which the caller must not change."""
+        stop = min(stop, len(self))
+        recent = self._memory[max(0, start - self._start) : max(0, stop - self._start)]
+        if start >= min(self._start, stop):
+            return recent
+        split = min(stop, self._start)
+        older = (
+            self.blanks(split - start) if self._stored is None else self._conform(self._stored[start:split])
+        )
+        return np.concatenate([older, recent]) if len(recent) else older
+
+    def take(self, rows: Array) -> Array:
+        """The given rows, which are in rising order."""
+        if not len(rows):
+            return self.blanks(0)
+        if rows[0] >= self._start:
+            return np.asarray(self._memory[rows - self._start])
+        runs = np.split(rows, np.flatnonzero(np.diff(rows) > _ONE_READ) + 1)
+        return np.concatenate([self.read(run[0], run[-1] + 1)[run - run[0]] for run in runs])
+
+    def mark_saved(self, stored: Rows) -> None:
+        """Notes that `stored` holds every row, and frees the memory of all but the newest."""
+        self._stored, self.saved = stored, len(self)
+        freed = max(0, self._size - _KEPT_BYTES // self.row_bytes)
+        self._memory = self._memory[freed : self._size].copy()
+        self._start += freed
+        self._size -= freed
+
+    def _conform(self, values: Array) -> Array:
+        if values.shape[1:] == self.shape:
+            return values.astype(self.dtype, copy=False)
+        padded = self.blanks(len(values))
+        padded[..., : values.shape[-1]] = values
+        return padded

@@ -1,0 +1,16 @@
+"""Things that happen at a moment, as opposed to samples."""
+
+from typing import Any
+
+import msgspec
+
+
+class Event(msgspec.Struct, frozen=True):
+    """`kind` is one of: vehicle, restart, step, skipped, command, station."""
+
+    time: float  # s, session time; NaN before any telemetry
+    received: float  # s, on the station's clock
+    kind: str
+    vehicle: str  # empty if it concerns none
+    message: str
+    detail: dict[str, Any] = {}

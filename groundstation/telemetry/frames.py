@@ -1,0 +1,24 @@
+"""Telemetry as it came off the wire, and the limits on it."""
+
+import msgspec
+
+MAX_PAYLOAD = 1 << 18  # bytes
+MAX_NAME = 200  # bytes of a topic, characters of a field's name
+MAX_TEXT = 1024  # characters
+MAX_LIST = 4096  # numbers
+MAX_FIELDS = 512  # in one topic
+MAX_TOPICS = 2048
+MAX_TIMESTAMP = 1e11  # s; Unix time in milliseconds is above it
+
+
+class Frames(msgspec.Struct, array_like=True, tag="frames"):
+    """A batch of messages, not yet interpreted."""
+
+    until: float  # station time at which the batch was closed
+    topics: list[bytes]
+    payloads: list[bytes]
+    received: list[float]
+    refused: list[tuple[bytes, str]]  # topic and reason, for messages not worth keeping
+
+    def __len__(self) -> int:
+        return len(self.topics) + len(self.refused)

@@ -1,0 +1,70 @@
+"""Separation and control error: the definitions that live channels and reports share."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from groundstation.telemetry.block import Array
+from groundstation.telemetry.track import Track
+
+
+@dataclass
+class Member:
+    """A vehicle of the formation."""
+
+    state: Track = field(default_factory=Track)
+    reference: Track = field(default_factory=Track)
+
+
+class Samples(NamedTuple):
+    time: Array
+    vector: Array  # m
+    scored: Array
+
+    @property
+    def norm(self) -> Array:
+        return np.asarray(np.hypot.reduce(self.vector, axis=1))
+
+    def where(self, keep: Array) -> "Samples":
+        return Samples(self.time[keep], self.vector[keep], self.scored[keep])
+
+
+def instants(members: Sequence[Member], start: float) -> Array:
+    """Every time from `start` on at which one of `members` reported its state."""
+    return np.unique(np.concatenate([member.state.times_from(start) for member in members]))
+
+
+def separation(members: Sequence[Member], start: float = -math.inf) -> Samples:
+    """The vector from the first of two members to the second."""
+    time = instants(members, start)
+    first, second = (member.state.at(time)[0] for member in members)
+    return _known(Samples(time, second - first, np.zeros(len(time), bool)))
+
+
+def control_error(members: Sequence[Member], start: float = -math.inf) -> Samples:
+    """One member's position minus its reference; for two, the second's minus the first's.
+
+    A sample is scored if some member says so and none denies it.
+    """
+    time = instants(members, start)
+    references, flags = zip(*(member.reference.at(time) for member in members), strict=True)
+    errors = [member.state.at(time)[0] - goal for member, goal in zip(members, references, strict=True)]
+    scored = (np.array(flags) > 0).any(axis=0) & ~(np.array(flags) == 0).any(axis=0)
+    return _known(Samples(time, errors[0] if len(errors) == 1 else errors[1] - errors[0], scored))
+
+
+def least_separation(members: Sequence[Member], time: Array) -> Array:
+    """The distance between the closest two of the members whose position is known; else NaN."""
+    positions = np.stack([member.state.at(time)[0] for member in members])
+    least = np.full(len(time), np.nan)
+    for index in range(len(members) - 1):
+        distances = np.hypot.reduce(positions[index + 1 :] - positions[index], axis=2)
+        least = np.fmin(least, np.fmin.reduce(distances, axis=0))
+    return least
+
+
+def _known(samples: Samples) -> Samples:
+    return samples.where(np.asarray(np.isfinite(samples.vector).all(axis=1)))

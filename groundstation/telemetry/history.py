@@ -1,0 +1,145 @@
+"""A whole session, live or recorded, behind one way of reading it."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, cast
+
+import numpy as np
+
+from groundstation.telemetry import packets
+from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.column import blank
+from groundstation.telemetry.envelope import EMPTY, envelope
+from groundstation.telemetry.events import Event
+from groundstation.telemetry.names import is_derived
+from groundstation.telemetry.queries import (
+    Answer,
+    Envelope,
+    FieldInfo,
+    LastHeard,
+    Latest,
+    Outline,
+    Query,
+    Row,
+    Step,
+    Survey,
+    TopicInfo,
+)
+from groundstation.telemetry.series import Series
+
+_FILL_ROWS = 16
+_EVENTS_AT_ONCE = 1000
+
+
+class History:
+    def __init__(self) -> None:
+        self.series: dict[str, Series] = {}
+        self.vehicles: dict[str, list[Series]] = {}  # their telemetry, in order of first appearance
+        self.events: list[Event] = []
+        self.configuration: dict[str, Any] = {}
+        self.start = math.nan  # s, session time of the telemetry
+        self.end = math.nan
+        self._revision = 0
+
+    def add(self, series: Series) -> None:
+        self.series[series.topic] = series
+        if not is_derived(series.topic):
+            self.vehicles.setdefault(series.vehicles[0], []).append(series)
+        self._extend(series)
+        self._revision += 1
+
+    def append(
+        self, block: Block, about: tuple[str, ...] = (), units: Mapping[str, str] | None = None
+    ) -> None:
+        """Adds rows. A derived block comes with the vehicles it is `about` and with its `units`."""
+        if block.topic not in self.series:
+            self.add(Series(block.topic, about if is_derived(block.topic) else (block.vehicle,)))
+        series = self.series[block.topic]
+        if series.append(block):
+            for name in series.fields:
+                series.units.setdefault(name, (units or {}).get(name) or packets.units(block.packet, name))
+            self._revision += 1
+        self._extend(series)
+
+    def answer(self, query: Query[Answer]) -> Answer:
+        return cast(Answer, self._answer(query))
+
+    def _answer(self, query: object) -> object:
+        match query:
+            case Envelope(topic=topic):
+                return envelope(self.series[topic], query) if topic in self.series else EMPTY
+            case Latest(topic=topic):
+                return _latest(self.series[topic], query) if topic in self.series else None
+            case LastHeard():
+                return _nearest(self.vehicles.get(query.vehicle, []), query.time, forward=False)
+            case Step():
+                beyond = math.nextafter(query.time, math.inf if query.forward else -math.inf)
+                return _nearest([one for own in self.vehicles.values() for one in own], beyond, query.forward)
+            case Survey():
+                return self._outline(query)
+        raise TypeError(f"not a query: {query!r}")
+
+    def periods(self) -> dict[str, float]:
+        """For each vehicle, the mean interval (s) of its fastest topic."""
+        return {
+            vehicle: min(((one.end - one.start) / (len(one) - 1) for one in own if len(one) > 1), default=0.0)
+            for vehicle, own in self.vehicles.items()
+        }
+
+    def _outline(self, query: Survey) -> Outline:
+        topics = None if query.revision == self._revision else [_info(one) for one in self.series.values()]
+        events = self.events[query.events : query.events + _EVENTS_AT_ONCE]
+        return Outline(self.start, self.end, self.periods(), self._revision, topics, events)
+
+    def _extend(self, series: Series) -> None:
+        if series.start <= series.end and not is_derived(series.topic):
+            self.start = min(series.start, self.start)  # in this order, min and max pass over a NaN
+            self.end = max(series.end, self.end)
+
+
+def _info(series: Series) -> TopicInfo:
+    columns = ((name, series.columns[name]) for name in series.fields)
+    fields = [
+        FieldInfo(
+            name, column.shape[0] if column.shape else None, series.units[name], column.dtype.kind == "O"
+        )
+        for name, column in columns
+    ]
+    return TopicInfo(series.topic, series.vehicles, fields)
+
+
+def _nearest(candidates: list[Series], time: float, forward: bool) -> float | None:
+    rows = ((series, _row_at(series, time, forward)) for series in candidates)
+    times = [float(one.columns["session_time"].read(row, row + 1)[0]) for one, row in rows if row is not None]
+    return (min if forward else max)(times, default=None)
+
+
+def _row_at(series: Series, time: float, forward: bool = False) -> int | None:
+    if not len(series):
+        return None
+    last = len(series) - 1
+    if not forward and time >= series.end:
+        if series.columns["session_time"].read(last, last + 1)[0] == series.end:
+            return last
+        time = series.end
+    return series.pyramid("session_time").nearest(time, forward)
+
+
+def _latest(series: Series, query: Latest) -> Row | None:
+    row = _row_at(series, query.time)
+    if row is None:
+        return None
+    block = series.read(max(0, row - _FILL_ROWS + 1) if query.fill else row, row + 1, series.fields)
+    time = float(block.session_time[-1])
+    values = {}
+    for name, column in block.fields.items():
+        present = np.flatnonzero(is_present(column) & (block.session_time <= time))
+        if len(present):
+            values[name] = column[present[-1:]].tolist()[0]
+    return Row(time, values)
+
+
+def is_present(values: Array) -> Array:
+    """Which rows hold anything."""
+    present = ~np.isnan(values) if values.dtype.kind == "f" else values != blank(values.dtype)
+    return np.asarray(present.any(axis=1) if present.ndim > 1 else present, bool)

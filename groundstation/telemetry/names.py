@@ -1,0 +1,40 @@
+"""Names of topics and channels.
+
+A telemetry topic is `vehicle/packet` and a derived one `derived/subject/name`. A channel adds the field,
+and an index if the field is a list: `sat1/state/position[0]`.
+"""
+
+import re
+
+DERIVED = "derived"
+FORMATION = "formation"  # the subject of what is derived from all vehicles
+
+_UNSAFE = re.compile(r"/|^\.$|%(?=2F|2E|25)")
+_ESCAPED = re.compile(r"%(2F|2E|25)")
+
+
+def escape(name: str) -> str:
+    """`name` as one step of a channel or an HDF5 path. Only a slash or a lone dot needs changing."""
+    return _UNSAFE.sub(lambda match: f"%{ord(match[0]):02X}", name)
+
+
+def unescape(name: str) -> str:
+    return _ESCAPED.sub(lambda match: chr(int(match[1], 16)), name)
+
+
+def derived_topic(subject: str, name: str) -> str:
+    return f"{DERIVED}/{subject}/{name}"
+
+
+def is_derived(topic: str) -> bool:
+    return topic.count("/") == 2
+
+
+def pair_subject(first: str, second: str) -> str:
+    return f"{first}_to_{second}"
+
+
+def natural_order(name: str) -> tuple[list[str | int], str]:
+    """A sort key that puts sat2 before sat10."""
+    parts = re.split(r"([0-9]+)", name.casefold())
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)], name

@@ -1,0 +1,92 @@
+"""Every row of one topic."""
+
+import math
+from collections.abc import Iterable
+from itertools import count
+
+import numpy as np
+
+from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.column import Column, fits_float
+from groundstation.telemetry.pyramid import Pyramid
+
+CLOCKS = ("time", "session_time", "received")
+_FLOAT = np.dtype(float)
+
+
+class Series:
+    """Columns of equal length, in order of arrival, searched by session time."""
+
+    def __init__(
+        self, topic: str, vehicles: tuple[str, ...], columns: dict[str, Column] | None = None
+    ) -> None:
+        self.topic = topic
+        self.vehicles = vehicles  # whom it is about
+        self.columns = columns or {name: Column(_FLOAT) for name in CLOCKS}
+        self.units = dict.fromkeys(CLOCKS, "s")
+        self.pyramids: dict[str, Pyramid] = {}
+        self.start = math.inf
+        self.end = -math.inf
+        self._homes: dict[str, list[str]] = {}  # for each field, the columns that hold it
+
+    def __len__(self) -> int:
+        return len(self.columns["time"])
+
+    @property
+    def fields(self) -> list[str]:
+        return [name for name in self.columns if name not in CLOCKS]
+
+    def pyramid(self, name: str) -> Pyramid:
+        if name not in self.pyramids:
+            self.pyramids[name] = Pyramid(self.columns[name])
+        return self.pyramids[name]
+
+    def append(self, block: Block) -> bool:
+        """Adds the rows, and says whether a column was added or widened."""
+        before = [column.shape for column in self.columns.values()]
+        rows = {self._home(name, values): values for name, values in block.fields.items()}
+        rows |= {"time": block.time, "session_time": block.session_time, "received": block.received}
+        for name, column in self.columns.items():
+            if name not in rows and column.dtype.kind in "iu" and column.fits_float:
+                column.recast(_FLOAT, column.shape)  # so that NaN can mark the absent values
+            column.append(rows[name] if name in rows else column.blanks(len(block)))
+        self.start = min(self.start, float(block.session_time.min()))
+        self.end = max(self.end, float(block.session_time.max()))
+        return before != [column.shape for column in self.columns.values()]
+
+    def read(self, start: int, stop: int, fields: Iterable[str]) -> Block:
+        """Rows `start` to `stop` in order of arrival, with those of `fields` that exist."""
+        time, session_time, received = (self.columns[name].read(start, stop) for name in CLOCKS)
+        values = {name: self.columns[name].read(start, stop) for name in fields if name in self.columns}
+        return Block(self.topic, time, session_time, received, np.arange(start, start + len(time)), values)
+
+    def _home(self, field: str, values: Array) -> str:
+        """The column for `values`. A field that changes its type goes on in `field~2`, so nothing is lost."""
+        homes = self._homes.setdefault(field, [])
+        for name in homes:
+            if self._make_room(name, values):
+                return name
+        names = (field if number == 1 else f"{field}~{number}" for number in count(1))
+        name = next(name for name in names if name not in self.columns)
+        needs_blanks = len(self) > 0 and values.dtype.kind in "iu" and fits_float(values)
+        self.columns[name] = Column(_FLOAT if needs_blanks else values.dtype, values.shape[1:], len(self))
+        homes.append(name)
+        return name
+
+    def _make_room(self, name: str, values: Array) -> bool:
+        """Recasts the column to take `values`, if that can be done exactly."""
+        column = self.columns[name]
+        dtype, shape = column.dtype, values.shape[1:]
+        if dtype == values.dtype and column.shape == shape:
+            return True
+        if len(shape) != len(column.shape) or (dtype.kind == "O") != (values.dtype.kind == "O"):
+            return False
+        if dtype.kind == "u" and values.dtype.kind == "i" and shape == column.shape and values.min() >= 0:
+            return True
+        if not (column.fits_float and (values.dtype.kind == "f" or fits_float(values))):
+            return False
+        if shape > column.shape:
+            self.pyramids.pop(name, None)
+        if dtype != _FLOAT or shape > column.shape:
+            column.recast(_FLOAT, max(shape, column.shape))
+        return True
