@@ -1,0 +1,1 @@
+"""Journals, HDF5 recordings and other labs' logs."""

@@ -1,0 +1,1 @@
+"""Column maps that come with the product."""

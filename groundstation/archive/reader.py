@@ -1,0 +1,167 @@
+"""Opens a recording as a History, which reads rows from the file only as they are asked for."""
+
+import json
+from collections.abc import Iterator
+from itertools import count
+from pathlib import Path
+from typing import Self
+
+import h5py
+import numpy as np
+
+from groundstation.archive import schema
+from groundstation.errors import UserError
+from groundstation.telemetry import packets
+from groundstation.telemetry.column import Column
+from groundstation.telemetry.events import Event
+from groundstation.telemetry.frames import MAX_LIST
+from groundstation.telemetry.history import History
+from groundstation.telemetry.names import DERIVED, derived_topic, natural_order
+from groundstation.telemetry.pyramid import FAN, Pyramid
+from groundstation.telemetry.series import Series
+
+_MOST_COMPRESSION = 1100  # gzip's limit; a time column that claims more rows than that allows is not real
+
+
+class Recording:
+    """An open recording. Close it, or use it in a `with` block."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.history = History()
+        if not path.is_file():
+            raise UserError(
+                f"{path} is a folder, not a recording." if path.is_dir() else f"{path} does not exist."
+            )
+        try:
+            if not h5py.is_hdf5(path):
+                raise UserError(
+                    f"{path} is not a recording: it is not an HDF5 file. A log needs `import` first."
+                )
+            self._file = h5py.File(path, "r", rdcc_nbytes=0)
+        except OSError as error:
+            raise UserError(
+                f"Cannot open the recording {path}: it is damaged or unreadable ({error})."
+            ) from error
+        try:
+            self._load()
+        except BaseException as error:
+            self.close()
+            if isinstance(error, OSError | KeyError | ValueError | TypeError | RuntimeError):
+                raise UserError(f"The recording {path} is damaged: {error}") from error
+            raise
+
+    def close(self) -> None:
+        self._file.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _load(self) -> None:
+        version = self._file.attrs.get("format_version")
+        if version is None:
+            raise UserError(f"{self.path} is not a recording: it is an HDF5 file with no format_version.")
+        if int(version) > schema.FORMAT_VERSION:
+            raise UserError(f"{self.path} has format_version {version}; it needs a newer groundstation.")
+        self._file.visititems_links(self._refuse_link)
+        groups = dict(self._topic_groups())
+        for topic in sorted(
+            groups, key=lambda topic: (groups[topic].attrs.get("order", 0), natural_order(topic))
+        ):
+            self.history.add(self._series(topic, groups[topic]))
+        if "events" in self._file:
+            table = self._file["events"]
+            numbers = [self._dataset(table[name])[:].tolist() for name in schema.EVENT_NUMBERS]
+            texts = [self._dataset(table[name]).asstr()[:].tolist() for name in schema.EVENT_TEXTS]
+            for time, received, kind, vehicle, message, detail in zip(*numbers, *texts, strict=True):
+                self.history.events.append(Event(time, received, kind, vehicle, message, json.loads(detail)))
+        if "configuration" in self._file:
+            self.history.configuration = json.loads(self._dataset(self._file["configuration"])[()])
+
+    def _topic_groups(self) -> Iterator[tuple[str, h5py.Group]]:
+        for root in ("telemetry", DERIVED):
+            for subject, parent in _groups(self._file.get(root)):
+                for name, group in _groups(parent):
+                    yield derived_topic(subject, name) if root == DERIVED else f"{subject}/{name}", group
+
+    def _series(self, topic: str, group: h5py.Group) -> Series:
+        datasets = {
+            name: self._dataset(item) for name, item in group.items() if isinstance(item, h5py.Dataset)
+        }
+        time = datasets["time"]
+        if time.ndim != 1 or len(time) * 8 > _MOST_COMPRESSION * self._file.id.get_filesize():
+            raise ValueError(f"{time.name} has the impossible shape {time.shape}")
+        datasets = {
+            "session_time": time,
+            "received": time,
+        } | datasets  # a file from another writer may lack them
+        for name, dataset in datasets.items():
+            known = packets.meaning(topic.partition("/")[2], name)
+            wrong = known is not None and known.length is not None and dataset.shape[1:] != (known.length,)
+            if (
+                wrong
+                or dataset.shape[:1] != time.shape
+                or dataset.ndim > 2
+                or np.prod(dataset.shape[1:]) > MAX_LIST
+            ):
+                raise ValueError(f"{dataset.name} has the shape {dataset.shape}, beside {len(time)} times")
+        vehicles = (
+            json.loads(group.attrs["vehicles"]) if "vehicles" in group.attrs else topic.split("/")[-2:-1]
+        )
+        series = Series(topic, tuple(vehicles), {name: _column(item) for name, item in datasets.items()})
+        for name, dataset in datasets.items():
+            series.units[name] = str(dataset.attrs.get("units", ""))
+            series.pyramids[name] = Pyramid(
+                series.columns[name], self._levels(topic, name, series.columns[name])
+            )
+        if "start" in group.attrs:
+            series.start, series.end = float(group.attrs["start"]), float(group.attrs["end"])
+        elif len(time):
+            times = series.columns["session_time"].read(0, len(time))
+            series.start, series.end = float(times.min()), float(times.max())
+        return series
+
+    def _levels(self, topic: str, name: str, column: Column) -> list[Column]:
+        """The stored pyramid, as far as it fits the column. The rest is rebuilt when it is needed."""
+        levels = []
+        for level in count(1):
+            dataset = self._file.get(schema.level_path(topic, name, level))
+            if getattr(dataset, "shape", None) != (len(column) // FAN**level, 2, *column.shape):
+                break
+            levels.append(_column(self._dataset(dataset)))
+        return levels
+
+    def _dataset(self, dataset: h5py.Dataset) -> h5py.Dataset:
+        if dataset.is_virtual or dataset.external:
+            raise UserError(
+                f"{self.path} keeps {dataset.name} in another file, which a recording may not do."
+            )
+        return dataset
+
+    def _refuse_link(self, name: str, link: object) -> None:
+        if not isinstance(link, h5py.HardLink):
+            raise UserError(f"{self.path} has a link at {name}, which a recording may not have.")
+
+
+def session_of(path: Path) -> str | None:
+    """The identity of the session in a file, if the file can be read at all."""
+    try:
+        with h5py.File(path, "r") as file:
+            return str(file.attrs.get("session", ""))
+    except (OSError, KeyError, RuntimeError):
+        return None
+
+
+def _groups(parent: object) -> list[tuple[str, h5py.Group]]:
+    items = parent.items() if isinstance(parent, h5py.Group) else []
+    return [(name, item) for name, item in items if isinstance(item, h5py.Group)]
+
+
+def _column(dataset: h5py.Dataset) -> Column:
+    if h5py.check_string_dtype(dataset.dtype):
+        return Column.from_file(dataset.asstr(errors="replace"), np.dtype(object), dataset.shape)
+    dtype = {"f": np.float64, "i": np.int64, "b": np.int64, "u": np.uint64}[dataset.dtype.kind]
+    return Column.from_file(dataset, np.dtype(dtype), dataset.shape)

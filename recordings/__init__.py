@@ -1,0 +1,1 @@
+"""Sample recordings, made by the simulator."""
