@@ -1,0 +1,46 @@
+"""Operations on single unit quaternions `[x, y, z, w]`, body to global.
+
+They agree with `scipy.spatial.transform.Rotation`, which is the right tool for arrays of rotations. Its cost
+for one rotation would dominate a simulator's inner loop.
+"""
+
+import math
+
+import numpy as np
+
+from groundstation.gnc.arrays import Floats
+
+
+def matrix(q: Floats) -> Floats:
+    """Takes body vectors to global ones."""
+    x, y, z, w = q.tolist()
+    return np.array(
+        [
+            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
+            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
+            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
+        ]
+    )
+
+
+def turn(q: Floats, rotation: Floats) -> Floats:
+    """The attitude after turning by a rotation vector (rad) in body axes."""
+    a, b, c = rotation.tolist()
+    angle = math.hypot(a, b, c)
+    scale = math.sin(angle / 2) / angle if angle else 0.5
+    a, b, c, d = a * scale, b * scale, c * scale, math.cos(angle / 2)
+    x, y, z, w = q.tolist()
+    product = (
+        w * a + x * d + y * c - z * b,
+        w * b + y * d + z * a - x * c,
+        w * c + z * d + x * b - y * a,
+        w * d - x * a - y * b - z * c,
+    )
+    return np.divide(product, math.hypot(*product))
+
+
+def rotation_vector(q: Floats) -> Floats:
+    """The shorter way round from the global axes to `q` (rad)."""
+    x, y, z, w = q.tolist()
+    sine = math.hypot(x, y, z)
+    return q[:3] * (math.copysign(2 * math.atan2(sine, abs(w)) / sine, w) if sine else 0.0)

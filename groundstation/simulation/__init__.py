@@ -1,0 +1,1 @@
+"""Runs a plugin's scenario, on the wire or offline."""

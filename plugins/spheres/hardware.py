@@ -1,0 +1,34 @@
+"""A SPHERES satellite's nominal figures.
+
+Mass, inertia and thrusters are from Barbaro, "Satellite Relative Motion Control for MIT's SPHERES Program".
+"""
+
+import numpy as np
+
+MASS = 4.16  # kg
+INERTIA = np.array(
+    [[2.30e-2, 9.90e-5, -2.95e-4], [9.90e-5, 2.42e-2, -2.54e-5], [-2.95e-4, -2.54e-5, 2.14e-2]]
+)
+INVERSE_INERTIA = np.linalg.inv(INERTIA)
+RADIUS = 0.11  # m
+
+THRUST = 0.11  # N
+ARM = 0.193 / 2  # m
+# Thruster n + 6 is the opposite of thruster n. Rows are thrusters, and columns body axes.
+_PUSH = np.array([[1, 0, 0], [1, 0, 0], [0, 1, 0], [0, 1, 0], [0, 0, 1], [0, 0, 1]], float)
+_TWIST = np.array([[0, 1, 0], [0, -1, 0], [0, 0, 1], [0, 0, -1], [1, 0, 0], [-1, 0, 0]], float)
+FORCE_DIRECTIONS = np.vstack([_PUSH, -_PUSH])
+TORQUE_DIRECTIONS = np.vstack([_TWIST, -_TWIST])
+THRUSTERS = 12
+
+TICKS_A_SECOND = 5  # of sensing and of state telemetry
+TICK = 1 / TICKS_A_SECOND  # s
+CYCLE = 1.0  # s between control updates
+FIRING_WINDOW = 0.4  # s at the start of a cycle
+SHORTEST_PULSE = 0.010  # s
+PULSE_STEP = 0.001  # s
+
+TANK = 0.172  # kg; assumed
+FLOW = 0.378e-3  # kg/s through one thruster; assumed
+
+ISS_VOLUME = (-0.64, -0.80, -0.64, 0.64, 0.80, 0.64)  # m: least x, y, z, then greatest
