@@ -1,0 +1,1 @@
+"""What the operator can order, and the account of every command sent."""

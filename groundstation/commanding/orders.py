@@ -1,0 +1,66 @@
+"""What an operator asks for. The station turns one order into a command for each vehicle."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import msgspec
+
+from groundstation.errors import UserError
+from groundstation.files import places
+from groundstation.files.toml import convert, pop_key, read_toml
+from groundstation.plugin import UPLOAD_VERSION
+from groundstation.testbeds import catalogue
+
+UploadKind = Literal["plan", "gains"]
+CUSTOM_TESTBED = "custom"  # its uploads are checked by the vehicle alone
+
+
+class Order(msgspec.Struct, frozen=True):
+    name: str
+    vehicles: tuple[str, ...] = ()  # none means all
+    args: dict[str, Any] = {}
+    at: float | None = None  # s, on the vehicle's clock
+
+
+def impulse(vehicle: str, dv: Sequence[float], at: float | None = None) -> Order:
+    if not all(map(math.isfinite, (*dv, at or 0.0))):
+        raise UserError("An impulse's Δv and time must be finite numbers.")
+    if not any(dv):
+        raise UserError("The Δv is zero, so there is nothing to send.")
+    return Order("impulse", (vehicle,), {"dv": [float(value) for value in dv]}, at)
+
+
+def upload_folders(kind: UploadKind) -> list[Path]:
+    return [
+        testbed.folder / ("plans" if kind == "plan" else "gains") for testbed in catalogue().testbeds.values()
+    ]
+
+
+def upload(kind: UploadKind, name: str, vehicles: Sequence[str] = ()) -> Order:
+    """Reads and validates a plan or a gain set: a file, or a shipped one by its name."""
+    path = places.find_toml(name, "plan" if kind == "plan" else "gain set", *upload_folders(kind))
+    content = read_toml(path, UPLOAD_VERSION)
+    testbeds = catalogue().testbeds
+    testbed = str(pop_key(content, "testbed", "")).strip().casefold()
+    if testbed in testbeds:
+        content = msgspec.to_builtins(convert(content, getattr(testbeds[testbed], kind), path))
+    elif testbed != CUSTOM_TESTBED:
+        choices = ", ".join(f'"{known}"' for known in (*testbeds, CUSTOM_TESTBED))
+        raise UserError(" ".join([f"{path}: `testbed` must be one of {choices}.", *catalogue().failures]))
+    try:
+        return Order(f"load_{kind}", tuple(vehicles), json.loads(json.dumps(content, allow_nan=False)))
+    except (TypeError, ValueError) as error:
+        raise UserError(f"{path} may hold only text, finite numbers, booleans, lists and tables.") from error
+
+
+def describe(name: str, args: dict[str, Any], at: float | None = None) -> str:
+    """A command in the operator's words."""
+    text = {"start": "Start the test", "abort": "Abort"}.get(name, name)
+    if name in ("load_plan", "load_gains"):
+        text = f"Load {'plan' if name == 'load_plan' else 'gain set'} “{args.get('name', 'unnamed')}”"
+    elif name == "impulse":
+        text = f"Impulse of ({', '.join(f'{1000 * value:g}' for value in args['dv'])}) mm/s"
+    return text if at is None else f"{text} at {at:.10g} s"

@@ -1,0 +1,42 @@
+"""Recordings that are made with no station: from a simulation, or from a lab's logs."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from groundstation.archive.column_map import ColumnMap
+from groundstation.archive.importer import read_logs
+from groundstation.plugin import Scenario
+from groundstation.simulation.runner import fly_offline
+from groundstation.station.pipeline import Pipeline, new_configuration
+from groundstation.station.recordings import claim, write_whole
+from groundstation.telemetry.block import Block
+
+_ROWS_AT_ONCE = 4000
+
+
+def record_simulation(scenario: Scenario, out: Path | None, seed: int, duration: float | None = None) -> Path:
+    pipeline = Pipeline(new_configuration(scenario=scenario.name, seed=seed))
+    with claim(out, scenario.name) as path:
+        write_whole(path, pipeline, map(pipeline.ingest, fly_offline(scenario, seed, duration)))
+    return path
+
+
+def record_logs(logs: Sequence[Path], layout: ColumnMap, out: Path) -> list[str]:
+    """Returns the notes on what was left out, which the recording keeps too."""
+    with claim(out) as path:
+        blocks, notes = read_logs(logs, layout)
+        names = ["/".join(log.absolute().parts[-2:]) for log in logs]
+        pipeline = Pipeline(new_configuration(imported=names, map=msgspec.to_builtins(layout), notes=notes))
+        write_whole(path, pipeline, map(pipeline.accept, _in_step(blocks)))
+    return notes
+
+
+def _in_step(blocks: list[Block]) -> Iterator[list[Block]]:
+    """Cuts whole topics at the same moments, so that they reach the pipeline as they would live."""
+    cuts = np.unique(np.concatenate([block.time[_ROWS_AT_ONCE::_ROWS_AT_ONCE] for block in blocks]))
+    for start, end in zip([-np.inf, *cuts], [*cuts, np.inf], strict=True):
+        pieces = (block.take(slice(*np.searchsorted(block.time, [start, end]))) for block in blocks)
+        yield [piece for piece in pieces if len(piece)]

@@ -1,0 +1,97 @@
+"""Starts the station, the demo's simulator, and recoveries as processes of their own."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from groundstation.errors import UserError
+from groundstation.link.sockets import free_endpoints
+from groundstation.station import registry
+from groundstation.station.settings import Demo, Settings
+
+_PROGRAM = (sys.executable, "-P", "-m", "groundstation")  # -P: a folder here must not shadow the package
+
+
+def demo_settings(demo: Demo, settings: Settings) -> Settings:
+    """A demo takes free ports, so that it never meets real vehicles or another demo."""
+    telemetry, commands, console = free_endpoints(3)
+    return replace(settings, telemetry=(telemetry,), commands=(commands,), console=console, demo=demo)
+
+
+class _Detached:
+    """A `groundstation` command that outlives whoever started it."""
+
+    def __init__(self, arguments: list[str]) -> None:
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (it lasts as long as the process)
+        self._process = subprocess.Popen(
+            [*_PROGRAM, *arguments],
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=self._errors,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # on Windows, a console of its own
+        )
+
+    def has_ended(self) -> bool:
+        """Raises UserError, in the process's own words, if it ended badly."""
+        code = self._process.poll()
+        if code is not None and not self._errors.closed:
+            with self._errors:
+                self._errors.seek(0)
+                lines = self._errors.read().decode(errors="replace").strip().splitlines()
+            if code:
+                raise UserError(lines[-1].removeprefix("Error: ") if lines else f"It died with code {code}.")
+        return code is not None
+
+
+class Recovery(_Detached):
+    def __init__(self, recording: Path) -> None:
+        super().__init__(["recover", str(recording.absolute())])
+
+
+class StationProcess(_Detached):
+    def __init__(self, settings: Settings) -> None:
+        self.endpoint = settings.console or "*"
+        if self.endpoint.endswith("*"):
+            self.endpoint = free_endpoints(1)[0]
+        arguments = ["live", "--headless", f"--console={self.endpoint}"]
+        arguments += [f"--telemetry={endpoint}" for endpoint in settings.telemetry]
+        arguments += [f"--commands={endpoint}" for endpoint in settings.commands]
+        arguments += ["--bind"] if settings.bind else []
+        arguments += [f"--record={settings.record}"] if settings.record else []
+        if demo := settings.demo:
+            arguments += [f"--demo={demo.scenario}", f"--seed={demo.seed}", f"--speed={demo.speed}"]
+        self._before = registry.running()
+        super().__init__(arguments)
+
+    def is_ready(self) -> bool:
+        """Raises UserError if it could not start."""
+        if self.has_ended():
+            raise UserError("The station stopped as soon as it had started.")
+        fresh = [listing for listing in registry.running() if listing not in self._before]
+        return any(
+            listing.endpoint.rpartition(":")[2] == self.endpoint.rpartition(":")[2] for listing in fresh
+        )
+
+    def wait_until_ready(self) -> None:
+        while not self.is_ready():
+            time.sleep(0.02)
+
+
+@contextmanager
+def simulator(demo: Demo, settings: Settings) -> Iterator[subprocess.Popen[bytes]]:
+    """It watches its standard input, and so ends even if the station is killed."""
+    arguments = ["sim", demo.scenario, f"--seed={demo.seed}", f"--speed={demo.speed}", "--supervised"]
+    arguments += [f"--telemetry={settings.telemetry[0]}", f"--commands={settings.commands[0]}"]
+    with subprocess.Popen(
+        [*_PROGRAM, *arguments], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
+    ) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()

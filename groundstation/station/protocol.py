@@ -1,0 +1,99 @@
+"""What a console and its station say to each other. Both are of one version, so this is not public."""
+
+from typing import Any, TypeVar, get_args
+
+import msgspec
+import numpy as np
+
+from groundstation.commanding.orders import Order
+from groundstation.telemetry.queries import AnyQuery, Query
+
+T = TypeVar("T")
+_ARRAY = 1  # the MessagePack extension code
+
+
+class VehicleStatus(msgspec.Struct, frozen=True):
+    age: float  # s since its last packet
+    stale: bool
+    source: str
+    clock: float  # s, its own
+    obstacle: str | None  # why it cannot be commanded
+    answering: bool  # on the command link
+    ever_answered: bool
+
+
+class Status(msgspec.Struct, frozen=True):
+    """The station's state now, which no recording holds."""
+
+    recording: str
+    recording_problem: str | None
+    telemetry: list[str]
+    rate: float
+    lost: int
+    skipped: int
+    vehicles: dict[str, VehicleStatus]
+    events: int
+
+
+class Ask(msgspec.Struct, frozen=True, tag=True):
+    queries: list[AnyQuery]
+
+
+class Send(msgspec.Struct, frozen=True, tag=True):
+    order: Order
+    deadline: float  # Unix time; an order that a stalled station finds later is dropped
+
+
+class Stop(msgspec.Struct, frozen=True, tag=True):
+    pass
+
+
+class Answers(msgspec.Struct, frozen=True, tag=True):
+    status: Status
+    answers: list[msgspec.Raw]
+
+
+class Sent(msgspec.Struct, frozen=True, tag=True):
+    ids: list[str]
+    missed: list[str]  # the vehicles that an abort could not reach, and why
+
+
+class Refused(msgspec.Struct, frozen=True, tag=True):
+    reason: str
+
+
+class Stopping(msgspec.Struct, frozen=True, tag=True):
+    pass
+
+
+Request = Ask | Send | Stop
+Response = Answers | Sent | Refused | Stopping
+
+
+def encode(message: object) -> bytes:
+    return msgspec.msgpack.encode(message, enc_hook=_pack)
+
+
+def decode(data: bytes | msgspec.Raw, kind: Any) -> Any:
+    return msgspec.msgpack.decode(data, type=kind, ext_hook=_unpack, dec_hook=lambda _, array: array)
+
+
+def decode_answer(query: Query[T], answer: msgspec.Raw) -> T:
+    (kind,) = get_args(type(query).__orig_bases__[0])  # type: ignore[attr-defined]
+    result: T = decode(answer, kind)
+    return result
+
+
+def _pack(value: object) -> object:
+    if isinstance(value, np.ndarray):
+        return msgspec.msgpack.Ext(
+            _ARRAY, msgspec.msgpack.encode((value.shape, value.astype("<f8").tobytes()))
+        )
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"cannot send a {type(value).__name__}")
+
+
+def _unpack(code: int, data: memoryview) -> object:
+    shape, content = msgspec.msgpack.decode(data, type=tuple[tuple[int, ...], bytearray])
+    return np.frombuffer(content, "<f8").reshape(shape)

@@ -1,0 +1,132 @@
+"""Creates, guards, recovers and opens recording files."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from itertools import count
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from groundstation.archive.journal import JournalReader, Logged, Opening, Record, journal_path
+from groundstation.archive.reader import Recording, session_of
+from groundstation.archive.writer import RecordingWriter
+from groundstation.errors import UserError
+from groundstation.files import places
+from groundstation.station.pipeline import Pipeline
+from groundstation.telemetry.events import Event
+from groundstation.telemetry.frames import Frames
+
+
+class InUse(UserError):
+    pass
+
+
+@contextmanager
+def exclusive(path: Path) -> Iterator[None]:
+    """Keeps other processes from writing or recovering `path`. The lock dies with its process."""
+    lock = FileLock(_beside(path, ".lock"), blocking=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        raise InUse(f"{path} is still being recorded. Use `attach` to see it, or stop its station.") from None
+    except OSError as error:
+        raise UserError(f"Cannot write {path}: {error.strerror}.") from error
+    try:
+        yield
+    finally:
+        with suppress(OSError):  # Windows keeps an open file, and deletes it on release
+            Path(lock.lock_file).unlink()
+        lock.release()
+
+
+@contextmanager
+def claim(path: Path | None, label: str = "session") -> Iterator[Path]:
+    """Reserves a name that nothing has yet: `path`, or else a dated one in the recordings folder."""
+    if path is not None:
+        if not path.absolute().parent.is_dir():
+            raise UserError(f"Cannot write {path}: the folder {path.parent} does not exist.")
+        with exclusive(path):
+            if path.exists() or journal_path(path).exists():
+                raise UserError(f"{path} already exists, and is never overwritten. Choose another name.")
+            yield path.absolute()
+        return
+    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{label}"
+    for number in count(1):
+        candidate = places.recordings_folder() / f"{stem}{f'_{number}' if number > 1 else ''}.h5"
+        claimed = False
+        try:
+            with exclusive(candidate):
+                claimed = not (candidate.exists() or journal_path(candidate).exists())
+                if claimed:
+                    yield candidate
+                    return
+        except InUse:
+            if claimed:
+                raise
+
+
+def write_whole(path: Path, pipeline: Pipeline, steps: Iterable[object]) -> None:
+    """Records what `steps` feeds to the pipeline. The file appears complete or not at all."""
+    partial = _beside(path, ".partial")
+    try:
+        partial.unlink(missing_ok=True)
+        writer = RecordingWriter(partial, pipeline.history)
+        try:
+            for _ in steps:
+                writer.save()
+            pipeline.finish()
+            writer.finish()
+        finally:
+            writer.close()
+        partial.replace(path)
+    except OSError as error:
+        raise UserError(f"Cannot write {path}: {error.strerror or error}.") from error
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def recover(path: Path) -> str | None:
+    """Rebuilds a recording from the journal that a crash left beside it, if any, and says what it did."""
+    journal = journal_path(path)
+    if not journal.exists():
+        return None
+    with exclusive(path):
+        if not journal.exists():  # its station has just finished
+            return None
+        reader = JournalReader(journal)
+        records = iter(reader)
+        opening = next(records, None)
+        configuration = opening.configuration if isinstance(opening, Opening) else {}
+        if session_of(path) not in (None, configuration.get("session")):
+            return f"Left {journal} alone: it belongs to another session than {path}."
+        pipeline = Pipeline(configuration | {"recovered": True})
+        write_whole(path, pipeline, _play(records, pipeline))
+        if not reader.unread:
+            journal.unlink()
+            return f"Recovered {path} from its journal."
+        kept = journal.replace(_beside(journal, ".damaged"))
+        return f"Recovered {path}, except for {reader.unread} damaged bytes. The journal is kept as {kept}."
+
+
+def open_recording(path: Path, tell: Callable[[str], object] = lambda message: None) -> Recording:
+    """Opens a recording, after recovering it if that is needed."""
+    if message := recover(path):
+        tell(message)
+    return Recording(path)
+
+
+def _play(records: Iterable[Record], pipeline: Pipeline) -> Iterator[None]:
+    for record in records:
+        if isinstance(record, Frames):
+            pipeline.ingest(record)
+        elif isinstance(record, Logged):
+            pipeline.note(record.event)
+        yield
+    message = "The station did not stop cleanly; this recording was rebuilt from its journal"
+    pipeline.note(Event(pipeline.history.end, time.time(), "station", "", message))
+
+
+def _beside(path: Path, suffix: str) -> Path:
+    return path.with_name(path.name + suffix)

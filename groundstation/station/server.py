@@ -1,0 +1,180 @@
+"""The station: one loop that takes in telemetry, sends commands and answers consoles."""
+
+import threading
+import time
+import traceback
+from collections.abc import Callable
+from contextlib import ExitStack, closing
+from pathlib import Path
+from typing import Any
+
+import msgspec
+import zmq
+
+from groundstation.archive.journal import Logged
+from groundstation.commanding.dispatcher import Contact, Dispatcher
+from groundstation.errors import UserError
+from groundstation.link.downlink import Downlink, StationClock
+from groundstation.link.sockets import attach, open_socket, waiting
+from groundstation.link.uplink import Uplink
+from groundstation.station import protocol, registry
+from groundstation.station.pipeline import Pipeline, new_configuration
+from groundstation.station.processes import simulator
+from groundstation.station.recorder import Recorder
+from groundstation.station.recordings import claim
+from groundstation.station.settings import Settings
+from groundstation.telemetry.events import Event
+from groundstation.telemetry.queries import Query
+from groundstation.telemetry.traffic import stale_after
+from groundstation.testbeds import catalogue
+
+_GATHER = 0.02  # s between looks at the telemetry socket, so that messages are handled in blocks
+_CHORES = 0.1  # s
+_LAST_CALL = 2.0  # s for which a stopping station takes in what is already queued
+
+
+def serve(settings: Settings, stop: threading.Event, tell: Callable[[str], object]) -> Path:
+    """Runs a station until `stop` is set or a console stops it. Returns its recording."""
+    with ExitStack() as stack:
+        clock = StationClock()
+        downlink = stack.enter_context(closing(Downlink(settings.telemetry, settings.bind, clock)))
+        uplink = stack.enter_context(closing(Uplink(settings.commands)))
+        consoles = stack.enter_context(open_socket(zmq.ROUTER, linger=200, sndhwm=16))
+        endpoint = attach(consoles, settings.console or "tcp://127.0.0.1:*", bind=True)
+        path = stack.enter_context(
+            claim(settings.record, settings.demo.scenario if settings.demo else "session")
+        )
+        child = stack.enter_context(simulator(settings.demo, settings)) if settings.demo else None
+        station = _Station(settings, path, clock, downlink, uplink, stop, tell)
+        stack.callback(station.recorder.abandon)
+        stack.enter_context(registry.announce(endpoint, path))
+        tell(f"Station at {endpoint}, hearing {', '.join(downlink.endpoints)}, recording to {path}")
+        while not stop.is_set():
+            station.turn(consoles)
+            if child and child.poll() is not None:
+                station.log("station", "", f"The simulator has stopped, with code {child.returncode}")
+                child = None
+        station.finish()
+    return path
+
+
+class _Station:
+    def __init__(
+        self,
+        settings: Settings,
+        path: Path,
+        clock: StationClock,
+        downlink: Downlink,
+        uplink: Uplink,
+        stop: threading.Event,
+        tell: Callable[[str], object],
+    ) -> None:
+        self._clock, self._downlink, self._uplink, self._stop = clock, downlink, uplink, stop
+        links = {"telemetry": downlink.endpoints, "commands": list(uplink.sockets), "bind": settings.bind}
+        demo = {"scenario": settings.demo.scenario, "seed": settings.demo.seed} if settings.demo else {}
+        self._pipeline = Pipeline(new_configuration(**links, **demo), lambda event: tell(event.message))
+        self._history = self._pipeline.history
+        self.recorder = Recorder(path, self._history, lambda problem: self.log("station", "", problem))
+        self._dispatcher = Dispatcher(uplink, self._contacts, self.log)
+        self._next_batch = self._next_chores = 0.0
+        for failure in catalogue().failures:
+            self.log("station", "", failure)
+
+    def turn(self, consoles: zmq.Socket[bytes]) -> None:
+        sockets = [(socket, zmq.POLLIN) for socket in (consoles, *self._uplink.sockets.values())]
+        ready = dict(zmq.zmq_poll(sockets, max(0, round(1000 * (self._next_batch - self._clock.now())))))
+        now = self._clock.now()
+        chores = now >= self._next_chores
+        if now >= self._next_batch - 0.001:
+            self._next_batch = now + (0 if self._take_batch(chores) else _GATHER)
+        if ready.keys() - {consoles}:
+            self._dispatcher.listen(now)
+        if consoles in ready:
+            for frames in waiting(consoles, 16):
+                if len(frames) == 3:
+                    consoles.send_multipart([*frames[:2], protocol.encode(self._respond(frames[2]))])
+        if chores:
+            self._next_chores = now + _CHORES
+            self._dispatcher.watch(now)
+        self.recorder.save()
+
+    def finish(self) -> None:
+        deadline = self._clock.now() + _LAST_CALL
+        while self._take_batch(even_if_empty=False) and self._clock.now() < deadline:
+            self.recorder.save()
+        self._dispatcher.listen(self._clock.now())
+        self._pipeline.finish()
+        self.recorder.finish()
+
+    def log(self, kind: str, vehicle: str, message: str, detail: dict[str, Any] | None = None) -> None:
+        event = Event(self._history.end, self._clock.now(), kind, vehicle, message, detail or {})
+        self.recorder.journal(Logged(event))
+        self._pipeline.note(event)
+
+    def _take_batch(self, even_if_empty: bool) -> bool:
+        """Whether more is waiting. An empty batch tells the pipeline that time has passed."""
+        frames = self._downlink.receive()
+        if len(frames) or even_if_empty:
+            self.recorder.journal(frames)
+            self._pipeline.ingest(frames)
+        return self._downlink.is_behind
+
+    def _respond(self, request: bytes) -> protocol.Response:
+        try:
+            match protocol.decode(request, protocol.Request):
+                case protocol.Ask(queries):
+                    answers = [self._answer(query) for query in queries]
+                    return protocol.Answers(self._status(), answers)
+                case protocol.Send(order, deadline):
+                    if time.time() > deadline and order.name != "abort":
+                        raise UserError("Nothing was sent: the order waited too long for the station.")
+                    return protocol.Sent(*self._dispatcher.submit(order, self._clock.now()))
+                case _:
+                    self._stop.set()
+                    return protocol.Stopping()
+        except UserError as error:
+            return protocol.Refused(str(error))
+        except msgspec.DecodeError as error:
+            return protocol.Refused(f"The station did not understand; is it of another version? ({error})")
+        except Exception as error:  # whatever a console asks, the recording must go on
+            traceback.print_exc()
+            return protocol.Refused(f"The station could not answer: {type(error).__name__}: {error}")
+
+    def _answer(self, query: Query[Any]) -> msgspec.Raw:
+        return msgspec.Raw(protocol.encode(self._history.answer(query)))
+
+    def _contacts(self) -> dict[str, Contact]:
+        now, periods, contacts = self._clock.now(), self._history.periods(), {}
+        for name, sender in self._pipeline.traffic.senders.items():
+            epoch, age, pace = self._pipeline.clocks.current[name], now - sender.heard, max(1.0, sender.pace)
+            clock = max(epoch.latest, epoch.first) + age * pace
+            stale = age > stale_after(periods[name] / (sender.pace if sender.pace > 0 else 1.0))
+            contacts[name] = Contact(
+                clock, epoch.offset, pace, epoch.boot, age, stale, sender.source == "replay"
+            )
+        return contacts
+
+    def _status(self) -> protocol.Status:
+        traffic, now = self._pipeline.traffic, self._clock.now()
+        vehicles = {
+            name: protocol.VehicleStatus(
+                contact.age,
+                contact.stale,
+                traffic.senders[name].source,
+                contact.clock,
+                self._dispatcher.obstacle(name, contact),
+                self._uplink.is_answering(name, now),
+                self._uplink.has_answered(name),
+            )
+            for name, contact in self._contacts().items()
+        }
+        return protocol.Status(
+            str(self.recorder.path),
+            self.recorder.problem,
+            self._downlink.endpoints,
+            traffic.rate,
+            traffic.lost,
+            traffic.skipped,
+            vehicles,
+            len(self._history.events),
+        )

@@ -1,0 +1,25 @@
+"""How a station is to run."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
+
+
+@dataclass(frozen=True)
+class Demo:
+    """A simulator that the station starts, and stops when it stops."""
+
+    scenario: str
+    seed: int = 0
+    speed: float = 1.0
+
+
+@dataclass(frozen=True)
+class Settings:
+    telemetry: tuple[str, ...] = (TELEMETRY_ENDPOINT,)
+    commands: tuple[str, ...] = (COMMAND_ENDPOINT,)
+    bind: bool = False  # listen for telemetry instead of connecting
+    record: Path | None = None
+    console: str | None = None  # None picks a free loopback port
+    demo: Demo | None = None
