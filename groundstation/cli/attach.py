@@ -1,0 +1,28 @@
+from typing import Annotated
+
+import typer
+
+from groundstation.cli.terminal import Layout, require_display, stop_on_signals, tell
+
+
+def attach(
+    endpoint: Annotated[
+        str | None, typer.Argument(metavar="[EP]", help="Needed if several stations run.")
+    ] = None,
+    layout: Layout = None,
+) -> None:
+    """Open another window on a running station, with the session's whole history."""
+    from groundstation.station import registry
+    from groundstation.station.client import StationClient
+    from groundstation.ui.layout_file import load_layout
+
+    chosen = registry.choose(endpoint, "with `attach EP`")
+    with StationClient(chosen) as client:
+        client.ask()
+    arrangement = load_layout(layout or "live")
+    require_display("The station goes on recording.")
+    from groundstation.ui.application import Application
+
+    application = Application(tell)
+    application.show_station(chosen, arrangement)
+    application.run(stop_on_signals())

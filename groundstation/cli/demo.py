@@ -1,0 +1,33 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from groundstation.cli.terminal import Layout, Seed, Speed, has_display, tell
+
+
+def demo(
+    scenario: Annotated[
+        str, typer.Argument(help="iss-circle, iss-drift, or another plugin's.")
+    ] = "iss-circle",
+    seed: Seed = 0,
+    speed: Speed = 1.0,
+    record: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Where to record.")] = None,
+    layout: Layout = None,
+) -> None:
+    """Fly a simulated formation: simulator, station and window together."""
+    from groundstation.testbeds import catalogue
+
+    chosen = catalogue().scenario(scenario)
+    if has_display():
+        from groundstation.cli.live import run_with_window
+        from groundstation.station.processes import demo_settings
+        from groundstation.station.settings import Demo, Settings
+
+        run_with_window(demo_settings(Demo(chosen.name, seed, speed), Settings(record=record)), layout)
+        return
+    from groundstation.cli.report import report
+    from groundstation.station.offline import record_simulation
+
+    tell(f"There is no display, so {chosen.name} flies at full speed with no window.")
+    report([record_simulation(chosen, record, seed)])

@@ -1,0 +1,70 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from groundstation.cli.terminal import Layout, has_display, stop_on_signals, tell
+from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
+from groundstation.station.settings import Demo, Settings
+
+
+def live(
+    telemetry: Annotated[
+        list[str] | None,
+        typer.Option(metavar="EP", help=f"Where vehicles publish; repeatable. Default: {TELEMETRY_ENDPOINT}"),
+    ] = None,
+    commands: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="EP", help=f"Where vehicles take commands; repeatable. Default: {COMMAND_ENDPOINT}"
+        ),
+    ] = None,
+    bind: Annotated[
+        bool, typer.Option("--bind", help="Listen for telemetry, and let vehicles connect.")
+    ] = False,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.h5", help="Where to record. Default: Documents/groundstation."),
+    ] = None,
+    headless: Annotated[bool, typer.Option("--headless", help="Open no window.")] = False,
+    console: Annotated[
+        str | None, typer.Option(metavar="EP", help="Where consoles attach. Default: a free local port.")
+    ] = None,
+    layout: Layout = None,
+    demo: Annotated[str | None, typer.Option(hidden=True)] = None,
+    seed: Annotated[int, typer.Option(hidden=True)] = 0,
+    speed: Annotated[float, typer.Option(hidden=True)] = 1.0,
+) -> None:
+    """Run a station: receive, record and command. Ctrl+C ends it cleanly."""
+    settings = Settings(
+        tuple(telemetry or [TELEMETRY_ENDPOINT]),
+        tuple(commands or [COMMAND_ENDPOINT]),
+        bind,
+        record,
+        console,
+        Demo(demo, seed, speed) if demo else None,
+    )
+    if not headless and has_display():
+        run_with_window(settings, layout)
+        return
+    stop = stop_on_signals()
+    if not headless:
+        tell("There is no display, so the station runs with no window.")
+    from groundstation.station.server import serve
+
+    tell(f"Recorded {serve(settings, stop, tell)}")
+
+
+def run_with_window(settings: Settings, layout: str | None) -> None:
+    from groundstation.station.processes import StationProcess
+    from groundstation.ui.layout_file import load_layout
+
+    stop = stop_on_signals()
+    arrangement = load_layout(layout or "live")
+    station = StationProcess(settings)  # it starts up while Qt loads
+    from groundstation.ui.application import Application
+
+    application = Application(tell)
+    station.wait_until_ready()
+    application.show_station(station.endpoint, arrangement, station)
+    application.run(stop)

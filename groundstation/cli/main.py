@@ -1,0 +1,71 @@
+"""The `groundstation` command."""
+
+import io
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+import zmq
+
+from groundstation import __version__
+from groundstation.cli import attach, demo, import_, live, open_, publish, recover, report, send, sim
+from groundstation.cli.terminal import require_display, warn
+from groundstation.errors import UserError
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command("demo")(demo.demo)
+app.command("live")(live.live)
+app.command("attach")(attach.attach)
+app.add_typer(send.app, name="send")
+app.command("open")(open_.open_recordings)
+app.command("report")(report.report)
+app.command("sim")(sim.sim)
+app.command("import")(import_.import_logs)
+app.command("publish")(publish.publish)
+app.command("recover")(recover.recover)
+
+
+@app.callback(invoke_without_command=True)
+def start(
+    context: typer.Context,
+    plugins: Annotated[
+        list[Path] | None, typer.Option(metavar="FOLDER", help="Also load the plugins in this folder.")
+    ] = None,
+    version: Annotated[bool, typer.Option("--version", help="Print the version and exit.")] = False,
+) -> None:
+    """A ground station for satellite formation flying. With no command, opens the start page."""
+    if version:
+        typer.echo(f"groundstation {__version__}")
+        raise typer.Exit
+    if plugins:  # through the environment, so that the station and the simulator get them too
+        from groundstation.testbeds import FOLDERS_VARIABLE
+
+        folders = [os.environ.get(FOLDERS_VARIABLE, ""), *(str(folder.absolute()) for folder in plugins)]
+        os.environ[FOLDERS_VARIABLE] = os.pathsep.join(filter(None, folders))
+    if context.invoked_subcommand is None:
+        require_display("Run `groundstation --help` to see what works without one.")
+        from groundstation.ui.application import Application
+
+        application = Application()
+        application.show_start_page()
+        application.run()
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a legacy console cannot show every name
+    try:
+        app(prog_name="groundstation")
+    except (UserError, OSError) as error:
+        warn(f"Error: {error}")
+        sys.exit(1)
+    finally:
+        zmq.Context.instance().destroy()  # waits for each socket's linger, so that last messages leave

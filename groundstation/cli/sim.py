@@ -1,0 +1,53 @@
+import math
+import os
+import threading
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from groundstation.cli.terminal import Duration, Seed, Speed, stop_on_signals, tell
+from groundstation.errors import UserError
+from groundstation.link.radio import Radio
+from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
+
+_GRACE = 0.5  # s for a station that is already running to connect, so that it hears the first packet
+
+
+def sim(
+    scenario: Annotated[str, typer.Argument(help="iss-circle, iss-drift, or another plugin's.")],
+    seed: Seed = 0,
+    speed: Speed = 1.0,
+    duration: Duration = None,
+    telemetry: Annotated[str, typer.Option(metavar="EP", help="Where to publish.")] = TELEMETRY_ENDPOINT,
+    commands: Annotated[str, typer.Option(metavar="EP", help="Where to take commands.")] = COMMAND_ENDPOINT,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE.h5", help="Fly offline at full speed, into this recording.")
+    ] = None,
+    supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
+) -> None:
+    """Fly simulated vehicles, on the wire or offline."""
+    from groundstation.simulation.runner import fly_on_wire
+    from groundstation.testbeds import catalogue
+
+    chosen = catalogue().scenario(scenario)
+    if out is not None:
+        from groundstation.station.offline import record_simulation
+
+        if duration == math.inf:
+            raise UserError("An offline flight needs a finite --duration.")
+        tell(f"Wrote {record_simulation(chosen, out, seed, duration)}")
+        return
+    stop = stop_on_signals()
+    if supervised:  # by a demo's station, which holds our standard input open for as long as it lives
+        duration = math.inf
+        threading.Thread(target=_stop_at_end_of_input, args=(stop,), daemon=True).start()
+    with Radio(telemetry, commands) as radio:
+        tell(f"Flying {chosen.name}: telemetry on {radio.telemetry}, commands on {radio.commands}")
+        radio.wait_for_station(10 * _GRACE if supervised else _GRACE)
+        fly_on_wire(chosen, radio, seed, speed, duration, stop)
+
+
+def _stop_at_end_of_input(stop: threading.Event) -> None:
+    os.read(0, 1)
+    stop.set()

@@ -1,0 +1,185 @@
+"""Opens windows, and looks after the stations that they started."""
+
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QApplication, QWidget
+
+from groundstation.archive.journal import journal_path
+from groundstation.archive.reader import Recording
+from groundstation.errors import UserError
+from groundstation.files import places
+from groundstation.station import registry
+from groundstation.station.client import StationClient
+from groundstation.station.processes import Recovery, StationProcess
+from groundstation.station.recordings import open_recording
+from groundstation.station.settings import Settings
+from groundstation.ui.feeds import FileFeed, LiveFeed
+from groundstation.ui.layout_file import Layout, load_layout
+from groundstation.ui.menus import add_menus
+from groundstation.ui.start_page import StartPage
+from groundstation.ui.theme import Theme, apply_theme, preferences, preferred_theme
+from groundstation.ui.widgets import choose_file, inform
+from groundstation.ui.window import SessionWindow
+
+_POLL = 50  # ms
+
+
+class Application:
+    def __init__(self, tell: Callable[[str], object] = lambda message: None) -> None:
+        existing = QApplication.instance()
+        self.qt = existing if isinstance(existing, QApplication) else QApplication(["groundstation"])
+        self.qt.setStyle("Fusion")
+        self.theme = preferred_theme()
+        apply_theme(self.qt, self.theme)
+        self.windows: list[SessionWindow] = []
+        self.start_page: StartPage | None = None
+        self._tell = tell
+        self._owned: dict[str, StationProcess] = {}  # by endpoint
+        self._stopping: dict[str, str] = {}  # the recording of each station that was told to stop
+
+    def run(self, stop: threading.Event | None = None) -> None:
+        """Until the last window closes. If `stop` is set, the stations started here stop too."""
+        watch = QTimer(interval=_POLL)  # it also lets Python see signals
+        watch.timeout.connect(lambda: self._shut_down() if stop and stop.is_set() else None)
+        watch.start()
+        self.qt.exec()
+        watch.stop()
+        self.await_stations()
+
+    def await_stations(self) -> None:
+        """Waits until the stations that were told to stop have finished their recordings."""
+        for endpoint, recording in self._stopping.items():
+            process = self._owned.get(endpoint)
+            while (
+                not process.has_ended()
+                if process
+                else any(one.recording == recording for one in registry.running())
+            ):
+                time.sleep(0.02)
+            self._tell(f"Recorded {recording}")
+
+    def show_start_page(self) -> StartPage:
+        if self.start_page is not None:
+            self.start_page.close()
+        page = self.start_page = StartPage()
+        page.station_wanted.connect(partial(self._launch, page))
+        page.attach_wanted.connect(
+            lambda endpoint: self._attempt(page, lambda: self.show_station(endpoint, load_layout("live")))
+        )
+        page.recording_wanted.connect(partial(self._open, page))
+        page.browse_wanted.connect(partial(self.browse_recordings, page))
+        page.show()
+        return page
+
+    def show_station(
+        self, endpoint: str, layout: Layout, process: StationProcess | None = None
+    ) -> SessionWindow:
+        window = self._show(LiveFeed(endpoint), layout)
+        window.stop_wanted.connect(lambda: self._attempt(window, partial(self._stop, window)))
+        if process:
+            self._owned[endpoint] = process
+            self._tell(f"Station at {endpoint}")
+        return window
+
+    def show_recording(self, recording: Recording, layout: Layout) -> SessionWindow:
+        return self._show(FileFeed(recording), layout)
+
+    def browse_recordings(self, parent: QWidget) -> None:
+        choose_file(parent, "Open a recording", places.recordings_folder(), "h5", partial(self._open, parent))
+
+    def set_theme(self, theme: Theme) -> None:
+        self.theme = theme
+        preferences().setValue("theme", theme.name)
+        apply_theme(self.qt, theme)
+        for window in self.windows:
+            window.rearrange(theme=theme)
+
+    def _show(self, feed: LiveFeed | FileFeed, layout: Layout) -> SessionWindow:
+        window = SessionWindow(feed, layout, self.theme)
+        add_menus(window, self)
+        self.windows.append(window)
+        window.closed.connect(partial(self.windows.remove, window))
+        window.show()
+        if self.start_page is not None:
+            self.start_page.close()
+        return window
+
+    def _open(self, parent: QWidget, path: str) -> None:
+        def show() -> None:
+            self.show_recording(open_recording(Path(path)), load_layout("review"))
+
+        if not journal_path(Path(path)).exists():
+            self._attempt(parent, show)
+        else:  # recovery can take long, so another process does it
+            self._attempt(
+                parent,
+                lambda: self._when(parent, f"Recovering {path}…", Recovery(Path(path)).has_ended, show),
+            )
+
+    def _launch(self, page: StartPage, settings: Settings) -> None:
+        def start() -> None:
+            layout, process = load_layout("live"), StationProcess(settings)
+            self._when(
+                page,
+                "Starting the station…",
+                process.is_ready,
+                lambda: self.show_station(process.endpoint, layout, process),
+            )
+
+        self._attempt(page, start)
+
+    def _when(
+        self, parent: QWidget, doing: str, is_done: Callable[[], bool], then: Callable[[], object]
+    ) -> None:
+        """Runs `then` once another process has done its part. No window waits for it."""
+
+        def look() -> None:
+            if is_done():
+                self._say(parent, "")
+                then()
+            else:
+                self._say(parent, doing)
+                QTimer.singleShot(_POLL, parent, lambda: self._attempt(parent, look))
+
+        look()
+
+    def _say(self, parent: QWidget, doing: str) -> None:
+        if isinstance(parent, StartPage):
+            parent.message.say(doing, "faint")
+            parent.setEnabled(not doing)
+        elif isinstance(parent, SessionWindow):
+            parent.notice.announce(doing)
+            parent.notice.setVisible(bool(doing))
+
+    def _attempt(self, parent: QWidget, action: Callable[[], object]) -> None:
+        try:
+            action()
+        except UserError as error:
+            self._say(parent, "")
+            inform(parent, "groundstation", str(error))
+
+    def _stop(self, window: SessionWindow) -> None:
+        assert isinstance(window.session.feed, LiveFeed)
+        self._stop_station(window.session.feed.endpoint)
+        window.close_now()
+
+    def _stop_station(self, endpoint: str) -> None:
+        with StationClient(endpoint) as client:
+            recording = client.ask()[0].recording
+            client.stop()
+        self._stopping[endpoint] = recording
+
+    def _shut_down(self) -> None:
+        for endpoint, process in self._owned.items():
+            with suppress(UserError):  # it may have died already
+                if endpoint not in self._stopping and not process.has_ended():
+                    self._stop_station(endpoint)
+        for window in list(self.windows):
+            window.close_now()
+        self.qt.exit()

@@ -1,0 +1,91 @@
+"""Finds channels by name or pattern, and words their labels."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from groundstation.telemetry.names import is_derived, natural_order, unescape
+from groundstation.telemetry.packets import AXES
+from groundstation.telemetry.queries import FieldInfo, Row, TopicInfo
+
+MIME_TYPE = "application/x-groundstation-channels"  # names, one on each line
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One number over time."""
+
+    topic: str
+    field: str
+    index: int | None
+    axis: str  # the index as people say it: x, y, z or a number
+    units: str
+    vehicles: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return f"{self.topic}/{self.field}" + ("" if self.index is None else f"[{self.index}]")
+
+    @property
+    def words(self) -> tuple[str, str, str, str]:
+        """Subject, packet, field and axis."""
+        return (
+            subject(self.topic, self.vehicles),
+            unescape(self.topic.rpartition("/")[2]),
+            unescape(self.field),
+            self.axis,
+        )
+
+    def value(self, row: Row | None) -> object:
+        value = row.values.get(self.field) if row else None
+        return value if self.index is None or value is None else value[self.index]
+
+
+def subject(topic: str, vehicles: Sequence[str]) -> str:
+    return unescape(" → ".join(vehicles) if vehicles or not is_derived(topic) else topic.split("/")[1])
+
+
+def channels_of(topic: TopicInfo, field: FieldInfo) -> Iterator[Channel]:
+    units = "" if field.units == "1" else field.units
+    if field.length is None:
+        yield Channel(topic.topic, field.name, None, "", units, topic.vehicles)
+        return
+    axes = AXES.get(field.name, "")
+    for index in range(field.length):
+        axis = axes[index] if len(axes) == field.length else f"[{index}]"
+        yield Channel(topic.topic, field.name, index, axis, units, topic.vehicles)
+
+
+def find(pattern: str, topics: Mapping[str, TopicInfo]) -> list[Channel]:
+    """The numeric channels that match. A list's name with no index matches all its elements."""
+    exact = _find(pattern, topics, re.NOFLAG)
+    return exact or _find(pattern, topics, re.IGNORECASE)
+
+
+def _find(pattern: str, topics: Mapping[str, TopicInfo], flags: re.RegexFlag) -> list[Channel]:
+    matches = re.compile("[^/]*".join(map(re.escape, re.split(r"\*+", pattern))), flags).fullmatch
+    found: list[Channel] = []
+    for topic in sorted(topics, key=natural_order):
+        for field in topics[topic].fields:
+            if field.is_text:
+                continue
+            if matches(f"{topic}/{field.name}"):
+                found += channels_of(topics[topic], field)
+            elif field.length and pattern.endswith("]"):
+                found += (one for one in channels_of(topics[topic], field) if matches(one.name))
+    return found
+
+
+def short_labels(channels: Sequence[Channel], titled: bool) -> list[str]:
+    """Only the words that tell the channels apart; and the field too, if no title names it."""
+    words = [channel.words for channel in channels]
+    varies = [len({one[place] for one in words}) > 1 for place in range(4)]
+    shown = (True, varies[1], varies[2] or not titled, True)
+    return [
+        " ".join(
+            word
+            for place, word in enumerate(one)
+            if word and (shown[place] or (place == 1 and not titled and is_derived(channel.topic)))
+        )
+        for channel, one in zip(channels, words, strict=True)
+    ]

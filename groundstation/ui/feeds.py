@@ -1,0 +1,92 @@
+"""Where a window's answers come from: a station or a recording. Neither ever makes it wait."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from groundstation.archive.reader import Recording
+from groundstation.commanding.orders import Order
+from groundstation.station import client, protocol
+from groundstation.station.client import StationClient
+from groundstation.telemetry.queries import Query
+
+_ASK_AGAIN = 2.0  # s
+_LOST = 2.0  # s with a question unanswered
+
+
+class FileFeed:
+    def __init__(self, recording: Recording) -> None:
+        self.recording = recording
+        self._known: dict[Query[Any], Any] = {}
+        self._answers: list[Any] | None = None
+
+    def request(self, queries: list[Query[Any]]) -> None:
+        """A question repeated from the last frame gets the same object, which need not be drawn again."""
+        answer = self.recording.history.answer
+        self._known = {
+            query: self._known[query] if query in self._known else answer(query) for query in queries
+        }
+        self._answers = list(self._known.values())
+
+    def answers(self) -> list[Any] | None:
+        answers, self._answers = self._answers, None
+        return answers
+
+    def close(self) -> None:
+        self.recording.close()
+
+
+class LiveFeed:
+    def __init__(self, endpoint: str) -> None:
+        self.endpoint = endpoint
+        self.status: protocol.Status | None = None
+        self._client = StationClient(endpoint)
+        self._queries: list[Query[Any]] = []
+        self._numbers: set[int] = set()  # of the requests that carry those queries
+        self._posted = self._answered = self._unanswered_since = time.monotonic()
+        self._orders: dict[int, tuple[float, Callable[[protocol.Response], None]]] = {}
+
+    @property
+    def is_lost(self) -> bool:
+        return bool(self._queries) and time.monotonic() - self._unanswered_since > _LOST
+
+    @property
+    def status_age(self) -> float:
+        return time.monotonic() - self._answered
+
+    def request(self, queries: list[Query[Any]]) -> None:
+        self._queries, self._numbers, self._unanswered_since = queries, set(), time.monotonic()
+        self._post()
+
+    def answers(self) -> list[Any] | None:
+        answers, now = None, time.monotonic()
+        while reply := self._client.collect():
+            number, response = reply
+            if number in self._orders:
+                self._orders.pop(number)[1](response)
+            elif number in self._numbers and isinstance(response, protocol.Answers):
+                self.status, self._answered = response.status, now
+                answers = list(map(protocol.decode_answer, self._queries, response.answers))
+                self._queries, self._numbers = [], set()
+        if self._queries and (not self._numbers or now - self._posted > _ASK_AGAIN):
+            self._post()
+        for number in [number for number, (sent, _) in self._orders.items() if now - sent > client.PATIENCE]:
+            self._orders.pop(number)[1](
+                protocol.Refused("The station did not answer; the command may not have gone.")
+            )
+        return answers
+
+    def send(self, order: Order, answered: Callable[[protocol.Response], None]) -> None:
+        number = self._client.post(client.send(order))
+        if number is None:
+            answered(protocol.Refused("Nothing was sent: the station is not connected."))
+        else:
+            self._orders[number] = (time.monotonic(), answered)
+
+    def close(self) -> None:
+        self._client.close()
+
+    def _post(self) -> None:
+        self._posted = time.monotonic()
+        if (number := self._client.post(client.ask(self._queries))) is not None:
+            self._numbers.add(number)

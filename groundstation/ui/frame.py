@@ -1,0 +1,26 @@
+"""One refresh of the window: the panels' questions, gathered so that they are answered together."""
+
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from groundstation.telemetry.queries import Query
+
+T = TypeVar("T")
+Draw = Callable[[], None]
+
+
+class Pending(Generic[T]):
+    value: T  # set before anything is drawn
+
+
+class Frame:
+    def __init__(self) -> None:
+        self.questions: dict[Query[Any], Pending[Any]] = {}
+        self.draws: list[Draw] = []
+
+    def ask(self, query: Query[T]) -> Pending[T]:
+        return self.questions.setdefault(query, Pending())
+
+    def fill(self, answers: list[Any]) -> None:
+        for pending, answer in zip(self.questions.values(), answers, strict=True):
+            pending.value = answer

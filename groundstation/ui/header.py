@@ -1,0 +1,173 @@
+"""The strip at the top: what kind of session this is, where the test stands, the links, and Abort."""
+
+import math
+from pathlib import Path
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QWidget
+
+from groundstation.commanding.orders import Order
+from groundstation.station.protocol import Status
+from groundstation.telemetry.queries import Latest, Row
+from groundstation.telemetry.traffic import TOTAL_TOPIC
+from groundstation.ui import wording
+from groundstation.ui.feeds import FileFeed
+from groundstation.ui.frame import Draw, Frame
+from groundstation.ui.session import Session
+from groundstation.ui.widgets import Label, button, enable, row
+
+_PROGRESS_LASTS = 2.5  # s; a test is over when its progress packets stop
+
+
+class Header(QWidget):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
+        self._session = session
+        self.mode, self.test = Label(bold=True), Label(elide=True)
+        self.downlink, self.uplink, self.recording = Label(), Label(), Label(elide=True)
+        self.abort = button("ABORT", lambda: session.send(Order("abort")))
+        self.abort.setObjectName("abort")
+        self.abort.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # so that Space never presses it
+        items = (self.mode, self.test, None, self.downlink, self.uplink, self.recording, self.abort)
+        self.setLayout(row(*items, margin=6, spacing=18))
+        self.abort.setVisible(session.view.is_live)
+        self.uplink.setVisible(session.view.is_live)
+
+    def prepare(self, frame: Frame) -> Draw:
+        session, view = self._session, self._session.view
+        moment = math.inf if view.is_live else view.horizon
+        tests = [
+            [
+                frame.ask(Latest(f"{name}/{packet}", moment, fill=True))
+                for packet in ("health", "progress", "info")
+            ]
+            for name in session.vehicles
+            if f"{name}/health" in session.topics
+        ]
+        link = frame.ask(Latest(TOTAL_TOPIC, moment))
+
+        def draw() -> None:
+            now = view.end if view.is_live else view.now
+            running = filter(None, (_test(now, *(one.value for one in rows)) for rows in tests))
+            self.test.say(
+                text := next(running, "No test running" if tests else ""), "" if "T+" in text else "faint"
+            )
+            if isinstance(session.feed, FileFeed):
+                self._show_replay(session.feed, link.value)
+            else:
+                self.show_live(session.status)
+
+        return draw
+
+    def _show_mode(self, text: str, colour: str, tip: str, filled: bool = True) -> None:
+        if text != self.mode.text():
+            self.mode.say(text, tip=tip)
+            fill = (
+                f"background: {colour}; color: {self._session.theme.panel}" if filled else f"color: {colour}"
+            )
+            self.mode.setStyleSheet(
+                f"Label {{ {fill}; border: 1px solid {colour}; border-radius: 4px; padding: 3px 8px }}"
+            )
+
+    def _show_replay(self, feed: FileFeed, link: Row | None) -> None:
+        configuration = feed.recording.history.configuration
+        kind = (
+            " · SIMULATED"
+            if "sim" in configuration.get("sources", ())
+            else " · IMPORTED" * ("imported" in configuration)
+        )
+        self._show_mode(
+            f"▶ REPLAY{kind}", self._session.theme.accent, "A recording. It cannot command.", filled=False
+        )
+        counts = [link.values.get(name, 0) for name in ("rate", "lost", "skipped")] if link else []
+        self.downlink.say(_traffic(*counts) if counts else "", "faint")
+        self.recording.say(feed.recording.path.name, "faint", str(feed.recording.path))
+
+    def show_live(self, status: Status | None) -> None:
+        theme = self._session.theme
+        if status is None:
+            self._show_mode(
+                "▲ NO STATION", theme.caution, "The station does not answer. What you see is old."
+            )
+            for label in (self.downlink, self.uplink, self.recording):
+                label.say("")
+            enable(self.abort, "The station is not answering.")
+            return
+        vehicles = status.vehicles.values()
+        sources = {one.source for one in vehicles if not one.stale} or {one.source for one in vehicles}
+        if not sources:
+            self._show_mode("○ WAITING", theme.faint, "No vehicle has been heard yet.", filled=False)
+            self.test.say(f"Listening to {', '.join(status.telemetry)}", "faint")
+        elif sources == {"sim"}:
+            self._show_mode("● LIVE · SIMULATED", theme.simulated, "These vehicles are simulated.")
+        elif sources == {"replay"}:
+            self._show_mode(
+                "▶ REPLAY · ON THE WIRE",
+                theme.accent,
+                "A published recording. It cannot be commanded.",
+                False,
+            )
+        elif sources & {"sim", "replay"}:
+            self._show_mode(
+                "● LIVE · MIXED SOURCES", theme.good, "Only some of these vehicles are simulated or replayed."
+            )
+        else:
+            self._show_mode("● LIVE", theme.good, "These vehicles are real.")
+        if vehicles and all(one.stale for one in vehicles):
+            self.downlink.say(f"▲ link silent for {wording.age(min(one.age for one in vehicles))}", "caution")
+        else:
+            self.downlink.say(
+                _traffic(status.rate, status.lost, status.skipped), tip=", ".join(status.telemetry)
+            )
+        self._show_uplink(status)
+        if status.recording_problem:
+            self.recording.say("▲ RECORDING FAULT", "warning", status.recording_problem)
+        else:
+            self.recording.say(
+                "● REC", "good", f"Recording {Path(status.recording).name} in {Path(status.recording).parent}"
+            )
+        abortable = any(one.source != "replay" for one in vehicles)
+        enable(
+            self.abort,
+            None if abortable else self._session.obstacle(),
+            "End the test and close all thrusters (F12)",
+        )
+
+    def _show_uplink(self, status: Status) -> None:
+        commandable = {name: one for name, one in status.vehicles.items() if one.source != "replay"}
+        silent = [name for name, one in commandable.items() if one.obstacle or not one.answering]
+        if not commandable:
+            self.uplink.say("uplink off", "faint", self._session.obstacle() or "")
+        elif not silent:
+            self.uplink.say("✓ uplink", "good", "Every vehicle answers on the command link.")
+        elif any(one.ever_answered for one in commandable.values()):
+            self.uplink.say(
+                "▲ uplink down", "caution", self._session.obstacle() or f"No answer from {', '.join(silent)}."
+            )
+        else:
+            self.uplink.say(
+                "no uplink", "faint", self._session.obstacle() or "No vehicle has answered a ping."
+            )
+
+
+def _traffic(rate: float, lost: float, skipped: float) -> str:
+    return f"link {rate:.0f} msg/s, {lost:.0f} lost" + (f", {skipped:.0f} skipped" if skipped else "")
+
+
+def _test(now: float, health: Row | None, progress: Row | None, info: Row | None) -> str:
+    if health is None or not health.values.get("test"):
+        return ""
+    plan = info.values.get("plan") if info else None
+    text = str(plan) if plan else f"Test {wording.number(health.values['test'])}"
+    if step := health.values.get("maneuver"):
+        text += f", step {wording.number(step)}"
+    if progress and now - progress.time < _PROGRESS_LASTS:
+        elapsed, duration = (wording.real(progress.values.get(name)) for name in ("elapsed", "duration"))
+        if step and "steps" in progress.values:
+            text += f"/{wording.number(progress.values['steps'])}"
+        if "step" in progress.values:
+            text += f" ({progress.values['step']})"
+        if elapsed is not None and duration is not None:
+            text += f"     T+{wording.clock(elapsed)} / {wording.clock(duration)}"
+    return text

@@ -1,0 +1,113 @@
+"""Window layouts as TOML. This module needs no Qt, so a bad layout is refused before anything starts."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+import tomli_w
+from msgspec import Meta
+
+from groundstation.errors import UserError
+from groundstation.files import places
+from groundstation.files.toml import convert, read_toml
+
+FORMAT_VERSION = 1
+_DEEPEST = 30
+
+PanelKind = Literal["plot", "formation", "vehicles", "channels", "figures", "uplink", "commands", "events"]
+Plane = Literal["xy", "xz", "yz"]
+DisplayUnit = Literal["mm", "mm/s", "g", "ms", "deg", "deg/s"]
+
+
+class PanelSpec(msgspec.Struct, frozen=True, omit_defaults=True):
+    kind: PanelKind
+    title: str = ""
+    channels: list[str] = []  # of a plot; * matches anything
+    otherwise: list[str] = []  # shown while `channels` matches nothing
+    unit: DisplayUnit | None = None  # in which a plot shows the channels that it suits
+    hint: str = ""  # what a plot says while it is empty
+    plane: Plane = "xy"  # of a formation view
+
+
+class Group(msgspec.Struct, frozen=True, omit_defaults=True):
+    """Panels and groups side by side, one above another, or (panels only) behind tabs."""
+
+    columns: list[str] = []
+    rows: list[str] = []
+    tabs: list[str] = []
+    sizes: list[Annotated[float, Meta(ge=0, le=1e6)]] = []  # in proportion to one another
+    front: str = ""  # the tab that shows
+
+    def __post_init__(self) -> None:
+        if sum(map(bool, (self.columns, self.rows, self.tabs))) != 1:
+            raise ValueError("give exactly one of columns, rows and tabs")
+        if self.sizes and (len(self.sizes) != len(self.members) or not any(self.sizes)):
+            raise ValueError(f"sizes needs {len(self.members)} numbers, one for each member, and not all 0")
+        if self.front and self.front not in self.tabs:
+            raise ValueError(f"front is `{self.front}`, which is not among the tabs")
+
+    @property
+    def members(self) -> list[str]:
+        return self.columns or self.rows or self.tabs
+
+
+class Floating(msgspec.Struct, frozen=True):
+    root: str
+    geometry: tuple[
+        Annotated[int, Meta(ge=-50_000, le=50_000)],
+        Annotated[int, Meta(ge=-50_000, le=50_000)],
+        Annotated[int, Meta(ge=1, le=16_000)],
+        Annotated[int, Meta(ge=1, le=16_000)],
+    ] = (100, 100, 640, 400)  # x, y, width, height
+
+
+class Layout(msgspec.Struct, frozen=True, omit_defaults=True):
+    root: str  # empty if the main window has no panel
+    groups: dict[str, Group] = {}
+    panels: Annotated[dict[str, PanelSpec], Meta(max_length=200)] = {}
+    floating: list[Floating] = []
+
+    def __post_init__(self) -> None:
+        if both := self.groups.keys() & self.panels.keys():
+            raise ValueError(f"`{min(both)}` names both a group and a panel")
+        placed: set[str] = set()
+        for root in filter(None, (self.root, *(window.root for window in self.floating))):
+            for name in self._walk(root, 0):
+                if name in placed:
+                    raise ValueError(f"`{name}` is placed twice")
+                placed.add(name)
+        if unplaced := (self.groups.keys() | self.panels.keys()) - placed:
+            raise ValueError(f"`{min(unplaced)}` is in no group")
+
+    def _walk(self, name: str, depth: int) -> Iterator[str]:
+        if name not in self.groups and name not in self.panels:
+            raise ValueError(f"`{name}` is neither a group nor a panel")
+        if depth > _DEEPEST:
+            raise ValueError(f"groups are nested more than {_DEEPEST} deep")
+        yield name
+        if group := self.groups.get(name):
+            if self.groups.keys() & group.tabs:
+                raise ValueError(f"the tabs of `{name}` may only be panels")
+            for member in group.members:
+                yield from self._walk(member, depth + 1)
+
+
+def layout_folders() -> list[Path]:
+    """The user's own layouts come first, so one called `live` replaces the shipped one."""
+    return [places.layouts_folder(), places.shipped("layouts")]
+
+
+def load_layout(name: str) -> Layout:
+    path = places.find_toml(name, "layout", *layout_folders())
+    return convert(read_toml(path, FORMAT_VERSION), Layout, path)
+
+
+def save_layout(layout: Layout, path: Path) -> None:
+    text = tomli_w.dumps({"format_version": FORMAT_VERSION, **msgspec.to_builtins(layout)})
+    draft = path.with_name(path.name + ".partial")  # so that a failed save leaves the old file whole
+    try:
+        draft.write_text(text, encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        raise UserError(f"Cannot save the layout as {path}: {error.strerror}.") from error

@@ -1,0 +1,128 @@
+"""A session window's menus and shortcuts."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Protocol
+
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QAction, QKeySequence
+from PySide6.QtWidgets import QMenu, QWidget
+
+from groundstation import __version__
+from groundstation.commanding.orders import Order
+from groundstation.errors import UserError
+from groundstation.files import places
+from groundstation.ui.layout_file import PanelSpec, layout_folders, load_layout, save_layout
+from groundstation.ui.panels.channels import ChannelsPanel
+from groundstation.ui.panels.kinds import PANELS
+from groundstation.ui.panels.uplink import confirm
+from groundstation.ui.theme import DARK, LIGHT, Theme
+from groundstation.ui.widgets import choose_file, inform
+from groundstation.ui.window import SessionWindow
+
+_MOUSE = """On a plot
+Scroll: zoom in time. Over the left axis: zoom the values.
+Drag: pan. Click: move the playhead. Double-click: reset.
+Right-click: remove curves, change units, rename.
+
+On a panel's title
+Drag: dock it beside, or behind, another panel.
+Double-click: give it its own window."""
+
+
+class Host(Protocol):
+    """What the menus need of the application."""
+
+    def show_start_page(self) -> object: ...
+
+    def browse_recordings(self, parent: QWidget) -> None: ...
+
+    def set_theme(self, theme: Theme) -> None: ...
+
+
+def add_menus(window: SessionWindow, host: Host) -> None:
+    bar, session = window.menuBar(), window.session
+
+    file = bar.addMenu("&File")
+    _add(file, "&Open recording…", lambda: host.browse_recordings(window), "Ctrl+O")
+    _add(file, "Start &page", host.show_start_page, "Ctrl+N")
+    file.addSeparator()
+    _add(file, "&Close window", window.close, "Ctrl+W")
+
+    view = bar.addMenu("&View")
+    panels = view.addMenu("&Add panel")
+    for kind, panel in PANELS.items():
+        _add(panels, panel.title, partial(_add_panel, window, PanelSpec(kind)), "Ctrl+T" * (kind == "plot"))
+    _add(view, "&Find channel", lambda: _find_channel(window), "Ctrl+F")
+    view.addSeparator()
+    layouts = view.addMenu("&Layouts")
+    layouts.aboutToShow.connect(lambda: _list_layouts(window, layouts))
+    _add(view, "&Open layout…", lambda: _choose_layout(window, save=False))
+    _add(view, "&Save layout as…", lambda: _choose_layout(window, save=True), "Ctrl+S")
+    view.addSeparator()
+    _add(view, "&Dark theme", lambda: host.set_theme(DARK))
+    _add(view, "Li&ght theme", lambda: host.set_theme(LIGHT))
+
+    time = bar.addMenu("&Time")
+    _add(time, "&Play or pause", session.view.toggle_play, "Space")
+    _add(time, "Step &back", lambda: window.transport.step(forward=False), "Left")
+    _add(time, "Step &forward", lambda: window.transport.step(forward=True), "Right")
+    _add(time, "Go to the &start", lambda: session.view.seek(session.view.start), "Home")
+    if session.view.is_live:
+        _add(time, "Back to &live", session.view.reset, "End")
+        uplink = bar.addMenu("&Uplink")
+        _add(uplink, "&Start test…", lambda: confirm(window, session, Order("start")))
+        _add(uplink, "&Abort", lambda: session.send(Order("abort")), "F12")
+    else:
+        _add(time, "Go to the &end", lambda: session.view.seek(session.view.end), "End")
+
+    about = f"groundstation {__version__}\nA ground station for satellite formation flying."
+    help_ = bar.addMenu("&Help")
+    _add(help_, "Using the &mouse", lambda: inform(window, "Using the mouse", _MOUSE), "F1")
+    _add(help_, "&About", lambda: inform(window, "About", about))
+
+
+def _add(menu: QMenu, text: str, action: Callable[[], object], shortcut: str = "") -> QAction:
+    item = menu.addAction(text)
+    item.setShortcut(QKeySequence(shortcut))
+    item.setShortcutContext(Qt.ShortcutContext.WindowShortcut)
+    item.setAutoRepeat(shortcut in ("Left", "Right"))
+    item.triggered.connect(lambda: action())
+    return item
+
+
+def _add_panel(window: SessionWindow, spec: PanelSpec) -> None:
+    window.workspace.add(spec)
+
+
+def _find_channel(window: SessionWindow) -> None:
+    docks = [dock for dock in window.workspace.docks.values() if isinstance(dock.panel, ChannelsPanel)]
+    panel = docks[0].panel if docks else window.workspace.add(PanelSpec("channels"))
+    if docks and docks[0].container().type() == "tab":
+        docks[0].raiseDock()
+    if isinstance(panel, ChannelsPanel):
+        panel.search.setFocus()
+        panel.search.selectAll()
+
+
+def _list_layouts(window: SessionWindow, menu: QMenu) -> None:
+    menu.clear()
+    for folder, suffix in zip(layout_folders(), ("", " (shipped)"), strict=True):
+        for path in sorted(folder.glob("*.toml")):
+            _add(menu, path.stem.replace("&", "&&") + suffix, partial(_use_layout, window, False, str(path)))
+
+
+def _choose_layout(window: SessionWindow, save: bool) -> None:
+    title = "Save the layout" if save else "Open a layout"
+    choose_file(window, title, places.layouts_folder(), "toml", partial(_use_layout, window, save), save=save)
+
+
+def _use_layout(window: SessionWindow, save: bool, path: str) -> None:
+    try:
+        if save:
+            save_layout(window.workspace.arrangement(), Path(path))
+        else:
+            window.rearrange(load_layout(path))
+    except UserError as error:
+        window.notice.announce(str(error))

@@ -1,0 +1,1 @@
+"""Dockable views of a session, one in each file."""

@@ -1,0 +1,23 @@
+"""The panel that each `kind` of a layout stands for."""
+
+from groundstation.ui.layout_file import PanelKind
+from groundstation.ui.panels.channels import ChannelsPanel
+from groundstation.ui.panels.commands import CommandsPanel
+from groundstation.ui.panels.events import EventsPanel
+from groundstation.ui.panels.figures import FiguresPanel
+from groundstation.ui.panels.formation import FormationPanel
+from groundstation.ui.panels.panel import Panel
+from groundstation.ui.panels.plot import PlotPanel
+from groundstation.ui.panels.uplink import UplinkPanel
+from groundstation.ui.panels.vehicles import VehiclesPanel
+
+PANELS: dict[PanelKind, type[Panel]] = {
+    "plot": PlotPanel,
+    "formation": FormationPanel,
+    "vehicles": VehiclesPanel,
+    "channels": ChannelsPanel,
+    "figures": FiguresPanel,
+    "uplink": UplinkPanel,
+    "commands": CommandsPanel,
+    "events": EventsPanel,
+}

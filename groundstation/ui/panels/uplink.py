@@ -1,0 +1,81 @@
+"""Sends plans, gain sets and impulses, and shows each vehicle's answer."""
+
+import math
+
+from PySide6.QtWidgets import QScrollArea, QTabWidget, QWidget
+
+from groundstation.commanding.orders import Order, describe
+from groundstation.telemetry.names import unescape
+from groundstation.telemetry.queries import Latest
+from groundstation.ui import wording
+from groundstation.ui.frame import Draw, Frame
+from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.panels.panel import Panel
+from groundstation.ui.session import Session
+from groundstation.ui.uplink_forms import ImpulseForm, UploadForm
+from groundstation.ui.widgets import Label, ask, button, column, enable, row
+
+
+def confirm(parent: QWidget, session: Session, order: Order) -> None:
+    """Asks before anything that thrusts, naming the vehicles that the order will then go to."""
+    vehicles = order.vehicles or tuple(session.vehicles)
+    text = f"{describe(order.name, order.args, order.at)}\non {', '.join(map(unescape, vehicles))}?"
+    named = Order(order.name, vehicles, order.args, order.at)
+    ask(
+        parent,
+        "Confirm the command",
+        f"{text}\n\nThis fires thrusters.",
+        {"Send": lambda: session.send(named)},
+    )
+
+
+class UplinkPanel(Panel):
+    title = "Uplink"
+
+    def __init__(self, session: Session, spec: PanelSpec) -> None:
+        super().__init__(session, spec)
+        self.plan, self.gains = UploadForm("plan", session.send), UploadForm("gains", session.send)
+        self.impulse = ImpulseForm(session, lambda order: confirm(self, session, order))
+        self.start = button("Start test…", lambda: confirm(self, session, Order("start")), primary=True)
+        self.plan.buttons.addWidget(self.start)
+        self.tabs = QTabWidget()
+        for title, form in (("Plan", self.plan), ("Gains", self.gains), ("Maneuver", self.impulse)):
+            scroll = QScrollArea(widgetResizable=True)
+            scroll.setWidget(form)
+            self.tabs.addTab(scroll, title)
+        self.outcome = Label(wrap=True)
+        self.setLayout(column(self.tabs, row(self.outcome, margin=6), spacing=0))
+
+    def prepare(self, frame: Frame) -> Draw:
+        session = self.session
+        infos = {name: frame.ask(Latest(f"{name}/info", math.inf, fill=True)) for name in session.vehicles}
+
+        def draw() -> None:
+            obstacle = session.obstacle()
+            for kind, form in (("plan", self.plan), ("gains", self.gains)):
+                reported = {name: one.value.values for name, one in infos.items() if one.value}
+                on_board = {
+                    name: f"{values[kind]} {str(values.get(f'{kind}_hash', ''))[:6].join('()')}".removesuffix(
+                        " ()"
+                    )
+                    for name, values in reported.items()
+                    if kind in values
+                }
+                form.refresh(obstacle, on_board)
+            enable(self.start, obstacle, "Start the plan that is on board, on all vehicles at one instant.")
+            self.impulse.refresh()
+            self._show_outcome(obstacle)
+
+        return draw
+
+    def _show_outcome(self, obstacle: str | None) -> None:
+        entries = self.session.ledger.entries
+        last = [entries[one] for one in self.session.last_sent if one in entries]
+        if obstacle or not last:
+            self.outcome.say(obstacle or "Ready. Each vehicle's answer will show here.", "faint")
+            return
+        stages = [wording.stage(entry.stage, entry.reason) for entry in last]
+        answers = (f"{unescape(entry.vehicle)} {text}" for entry, (text, _) in zip(last, stages, strict=True))
+        tones = {tone for _, tone in stages}
+        text = f"{last[0].description}\n{'    '.join(answers)}"
+        self.outcome.say(text, "caution" if "caution" in tones else "faint" if "faint" in tones else "good")

@@ -1,0 +1,95 @@
+"""What a window knows of its session. Panels read this, and need not know if it is live."""
+
+from collections.abc import Callable, Sequence
+
+from groundstation.commanding.ledger import Ledger
+from groundstation.commanding.orders import Order
+from groundstation.station import protocol
+from groundstation.telemetry.events import Event
+from groundstation.telemetry.names import natural_order
+from groundstation.telemetry.queries import Outline, Survey, TopicInfo
+from groundstation.ui.feeds import FileFeed, LiveFeed
+from groundstation.ui.theme import Theme
+from groundstation.ui.time_view import TimeView
+
+
+class Session:
+    def __init__(self, feed: LiveFeed | FileFeed, theme: Theme, notify: Callable[[str], None]) -> None:
+        self.feed = feed
+        self.theme = theme
+        self.notify = notify
+        self.view = TimeView(is_live=isinstance(feed, LiveFeed))
+        self.periods: dict[str, float] = {}  # by vehicle, in order of first appearance
+        self.vehicles: list[str] = []  # in order of name
+        self.topics: dict[str, TopicInfo] = {}
+        self.revision = -1  # changes with `topics`
+        self.events: list[Event] = []
+        self.marks: list[Event] = []  # those that time axes show: steps, restarts and commands sent
+        self.ledger = Ledger()
+        self.last_sent: list[str] = []  # the ids of this window's last order
+        self.is_loaded = False  # whether it has caught up with the events so far
+
+    @property
+    def status(self) -> protocol.Status | None:
+        """None in a replay, and while the station does not answer."""
+        return self.feed.status if isinstance(self.feed, LiveFeed) and not self.feed.is_lost else None
+
+    def survey(self) -> Survey:
+        return Survey(self.revision, len(self.events))
+
+    def absorb(self, outline: Outline) -> None:
+        self.view.start, self.view.end, self.periods = outline.start, outline.end, outline.periods
+        if outline.topics is not None:
+            self.revision, self.topics = outline.revision, {info.topic: info for info in outline.topics}
+            self.vehicles = sorted(self.periods, key=natural_order)
+        for event in outline.events:
+            self.events.append(event)
+            self.ledger.add(event)
+            if event.kind in ("step", "restart") or event.detail.get("stage") == "sent":
+                self.marks.append(event)
+            if event.kind in ("skipped", "station"):
+                self.notify(event.message)
+        self.is_loaded = not outline.events
+
+    def colour(self, vehicle: str) -> str:
+        return (
+            self.theme.vehicle(list(self.periods).index(vehicle))
+            if vehicle in self.periods
+            else self.theme.text
+        )
+
+    def is_stale(self, vehicle: str) -> bool:
+        """In a live session, whether nothing is coming from the vehicle now."""
+        return self.view.is_live and self.view.playhead is None and self.silence(vehicle)[1]
+
+    def silence(self, vehicle: str) -> tuple[float | None, bool]:
+        """In a live session, the age (s) of the vehicle's last packet, and whether that is too old."""
+        feed = self.feed
+        if not isinstance(feed, LiveFeed) or feed.status is None or vehicle not in feed.status.vehicles:
+            return None, True
+        known = feed.status.vehicles[vehicle]
+        return known.age + feed.status_age, known.stale or feed.is_lost
+
+    def obstacle(self, vehicles: Sequence[str] = ()) -> str | None:
+        """Why these vehicles, or all, cannot be commanded."""
+        if not self.view.is_live:
+            return "A replay cannot command."
+        if (status := self.status) is None:
+            return "The station is not answering."
+        if not status.vehicles:
+            return "No vehicle has been heard yet."
+        reasons = (one.obstacle for name, one in status.vehicles.items() if name in vehicles or not vehicles)
+        return next((f"Cannot command: {reason}." for reason in reasons if reason), None)
+
+    def send(self, order: Order) -> None:
+        if isinstance(self.feed, LiveFeed):
+            self.feed.send(order, self._sent)
+
+    def _sent(self, response: protocol.Response) -> None:
+        if isinstance(response, protocol.Sent):
+            self.last_sent = response.ids
+            if response.missed:
+                self.notify(" ".join(response.missed))
+        elif isinstance(response, protocol.Refused):
+            self.last_sent = []
+            self.notify(response.reason)

@@ -1,0 +1,107 @@
+"""The first window: fly a demo, connect to vehicles, or open a recording."""
+
+from functools import partial
+from pathlib import Path
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import QBoxLayout, QCheckBox, QFrame, QLineEdit, QTreeWidgetItem, QWidget
+
+from groundstation.files import places
+from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
+from groundstation.station import registry
+from groundstation.station.processes import demo_settings
+from groundstation.station.settings import Demo, Settings
+from groundstation.testbeds import catalogue
+from groundstation.ui.theme import preferences
+from groundstation.ui.widgets import Label, Listing, button, column, row, set_tip, tip_text
+
+_RECENT = 30
+
+
+class StartPage(QWidget):
+    station_wanted = Signal(object)  # Settings
+    attach_wanted = Signal(str)
+    recording_wanted = Signal(str)
+    browse_wanted = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWindowTitle("groundstation")
+        title = Label("groundstation", bold=True)
+        title.setStyleSheet("font-size: 20pt")
+        self.message = Label(" ".join(catalogue().failures), "caution", wrap=True)
+        cards = row(self._demos(), self._connection(), self._recordings(), spacing=12)
+        for place in range(cards.count()):
+            cards.setStretch(place, 1)
+        heading = column(
+            title, Label("Watch, record and command satellites that fly in formation.", "faint"), spacing=0
+        )
+        self.setLayout(column(heading, cards, self.message, margin=20, spacing=14))
+        self.resize(1000, 460)
+
+    def _demos(self) -> QFrame:
+        items: list[QWidget | None] = []
+        for number, scenario in enumerate(catalogue().scenarios.values()):
+            fly = button(scenario.name, partial(self._fly, scenario.name), primary=number == 0)
+            items += [fly, Label(scenario.description, "faint", wrap=True)]
+        return _card("Fly a demo", *items, None)
+
+    def _connection(self) -> QFrame:
+        saved = preferences()
+        self.telemetry = QLineEdit(str(saved.value("telemetry", TELEMETRY_ENDPOINT)))
+        self.commands = QLineEdit(str(saved.value("commands", COMMAND_ENDPOINT)))
+        self.bind = QCheckBox("Listen, and let vehicles connect")
+        self.bind.setChecked(bool(saved.value("bind", False, bool)))
+        for field in (self.telemetry, self.commands):
+            set_tip(field, "One endpoint, or several with spaces between them")
+            field.returnPressed.connect(self._connect)
+        items: list[QWidget | None] = [Label("Telemetry", "faint"), self.telemetry, self.bind]
+        items += [
+            Label("Commands", "faint"),
+            self.commands,
+            button("Connect and record", self._connect),
+            None,
+        ]
+        for listing in registry.running():
+            attach = button("Attach", partial(self.attach_wanted.emit, listing.endpoint))
+            line = QWidget()
+            line.setLayout(
+                row(Label(f"Running: {Path(listing.recording).stem}", "good", elide=True), None, attach)
+            )
+            items.append(line)
+        return _card("Connect to vehicles", *items)
+
+    def _recordings(self) -> QFrame:
+        self.recent = Listing(["Recording"], "")
+        self.recent.setHeaderHidden(True)
+        own = sorted(places.recordings_folder().glob("*.h5"), reverse=True)[:_RECENT]
+        samples = sorted(places.shipped("recordings").glob("*.h5"))
+        for path in (*own, *samples):
+            item = QTreeWidgetItem(self.recent, [path.stem if path in own else f"Sample: {path.stem}"])
+            item.setData(0, Qt.ItemDataRole.UserRole, str(path))
+            item.setToolTip(0, tip_text(f"{path}\nDouble-click to open it."))
+        self.recent.itemActivated.connect(
+            lambda item: self.recording_wanted.emit(item.data(0, Qt.ItemDataRole.UserRole))
+        )
+        return _card("Open a recording", self.recent, button("Browse…", self.browse_wanted.emit))
+
+    def _fly(self, scenario: str) -> None:
+        self.station_wanted.emit(demo_settings(Demo(scenario), Settings()))
+
+    def _connect(self) -> None:
+        saved = preferences()
+        saved.setValue("telemetry", self.telemetry.text())
+        saved.setValue("commands", self.commands.text())
+        saved.setValue("bind", self.bind.isChecked())
+        endpoints = (
+            tuple(field.text().replace(",", " ").split()) for field in (self.telemetry, self.commands)
+        )
+        self.station_wanted.emit(Settings(next(endpoints), next(endpoints), self.bind.isChecked()))
+
+
+def _card(title: str, *items: QWidget | QBoxLayout | None) -> QFrame:
+    card, heading = QFrame(), Label(title, bold=True)
+    heading.setStyleSheet("font-size: 12pt")
+    card.setProperty("card", True)
+    card.setLayout(column(heading, *items, margin=14, spacing=7))
+    return card

@@ -1,0 +1,96 @@
+"""Colours. Amber and red are kept for trouble, so no vehicle gets them."""
+
+from dataclasses import dataclass
+
+from PySide6.QtCore import QSettings, Qt
+from PySide6.QtGui import QColor, QGuiApplication, QPalette
+from PySide6.QtWidgets import QApplication
+
+from groundstation.files import places
+
+
+@dataclass(frozen=True)
+class Theme:
+    name: str
+    window: str
+    panel: str
+    raised: str
+    line: str
+    text: str
+    faint: str
+    accent: str
+    good: str
+    caution: str
+    warning: str
+    simulated: str
+    vehicles: tuple[str, ...]  # from Paul Tol's colour-blind-safe schemes
+
+    def vehicle(self, number: int) -> str:
+        return self.vehicles[number % len(self.vehicles)]
+
+
+DARK = Theme(
+    "dark", "#0f1318", "#181d24", "#242b35", "#343d4a", "#e4e9f0", "#96a1b0", "#5aa9f0", "#4cc38a", "#f5b53f",
+    "#ff6b62", "#b79cff", ("#33bbee", "#bbcc33", "#d98ad0", "#44bb99", "#8f9bff", "#dddddd"),
+)  # fmt: skip
+LIGHT = Theme(
+    "light", "#dfe3e9", "#ffffff", "#eef1f5", "#c5ccd6", "#1a212b", "#5a6573", "#1668b8", "#17794a",
+    "#9a6200", "#c22b20", "#6a44c8", ("#0077bb", "#7a7a14", "#aa4499", "#009988", "#332288", "#555555"),
+)  # fmt: skip
+
+
+def preferences() -> QSettings:
+    return QSettings(str(places.preferences_file()), QSettings.Format.IniFormat)
+
+
+def preferred_theme() -> Theme:
+    """The user's choice, or else the desktop's."""
+    desktop = LIGHT if QGuiApplication.styleHints().colorScheme() == Qt.ColorScheme.Light else DARK
+    return {"dark": DARK, "light": LIGHT}.get(str(preferences().value("theme")), desktop)
+
+
+def apply_theme(application: QApplication, theme: Theme) -> None:
+    palette, role = QPalette(QColor(theme.raised), QColor(theme.window)), QPalette.ColorRole
+    for colour, roles in {
+        theme.panel: (role.Base, role.ToolTipBase, role.HighlightedText),
+        theme.raised: (role.AlternateBase, role.Button),
+        theme.text: (role.Text, role.WindowText, role.ButtonText, role.ToolTipText),
+        theme.faint: (role.PlaceholderText,),
+        theme.accent: (role.Highlight, role.Link, role.Accent),
+    }.items():
+        for one in roles:
+            palette.setColor(one, QColor(colour))
+    for one in (role.Text, role.WindowText, role.ButtonText):
+        palette.setColor(QPalette.ColorGroup.Disabled, one, QColor(theme.faint))
+    application.setPalette(palette)
+    application.setStyleSheet(_style(theme))
+
+
+def _style(t: Theme) -> str:
+    return f"""
+    Panel {{ background: {t.panel}; }}
+    Header, Transport {{ background: {t.panel}; }}
+    QScrollArea, QScrollArea > QWidget > QWidget {{ background: transparent; border: none; }}
+    QTreeView, QTableView, QListView {{ border: none; }}
+    QHeaderView::section {{ background: {t.panel}; color: {t.faint}; border: none;
+        border-bottom: 1px solid {t.line}; padding: 2px 6px; }}
+    QSplitter::handle {{ background: {t.window}; }}
+    QPushButton, QToolButton[framed="true"] {{ background: {t.raised}; border: 1px solid {t.line};
+        border-radius: 4px; padding: 4px 12px; }}
+    QToolButton[framed="true"] {{ padding: 3px 5px; }}
+    QPushButton:hover, QPushButton:focus, QToolButton[framed="true"]:hover {{ border-color: {t.accent}; }}
+    QPushButton[primary="true"] {{ background: {t.accent}; color: {t.panel}; font-weight: 600; }}
+    QPushButton#abort {{ background: {t.text}; color: {t.panel}; font-weight: 700; padding: 5px 20px; }}
+    QPushButton:disabled, QPushButton#abort:disabled {{ background: transparent; color: {t.faint}; }}
+    QLineEdit {{ border: 1px solid {t.line}; border-radius: 4px; padding: 2px; background: {t.panel}; }}
+    QTabWidget::pane {{ border: none; }}
+    QTabBar::tab {{ background: transparent; color: {t.faint}; padding: 4px 12px;
+        border-bottom: 2px solid {t.line}; }}
+    QTabBar::tab:selected {{ color: {t.text}; border-bottom-color: {t.accent}; }}
+    QFrame[card="true"] {{ background: {t.raised}; border-radius: 5px; }}
+    QLabel[tone="faint"] {{ color: {t.faint}; }}
+    QLabel[tone="good"] {{ color: {t.good}; }}
+    QLabel[tone="caution"] {{ color: {t.caution}; }}
+    QLabel[tone="warning"] {{ color: {t.warning}; }}
+    QToolTip {{ background: {t.raised}; color: {t.text}; border: 1px solid {t.line}; }}
+    """

@@ -1,0 +1,113 @@
+"""A plot over the window's shared time axis, with its cursor, playhead and marks."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEvent, QPointF, Qt
+
+from groundstation.ui.canvas import Canvas, faded
+from groundstation.ui.session import Session
+
+_AXIS_WIDTH = 9  # characters; the same for all plots, so that their time axes line up
+
+
+class _TimeBox(pg.ViewBox):  # type: ignore[misc]
+    """Inside the plot the mouse moves time alone. On the left axis it moves the values."""
+
+    def wheelEvent(self, event: Any, axis: int | None = None) -> None:
+        super().wheelEvent(event, axis or 0)
+
+    def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
+        super().mouseDragEvent(event, axis or 0)
+
+
+class _TimeAxis(pg.AxisItem):  # type: ignore[misc]
+    """Each tick carries the unit, which saves the height of a title."""
+
+    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
+        decimals = max(0, math.ceil(-math.log10(spacing) - 1e-9))
+        return [f"{value:.{decimals}f} s" for value in values]
+
+
+class TimeCanvas(Canvas):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session.theme, _TimeBox(enableMenu=False), _TimeAxis("bottom"))
+        self._session = session
+        self._fits_values = True
+        self._resets = session.view.resets
+        self._shown: tuple[object, ...] = ()
+        theme = session.theme
+        self.plot.getAxis("left").setWidth(_AXIS_WIDTH * self.fontMetrics().horizontalAdvance("0"))
+        self.plot.getAxis("bottom").setTickDensity(0.6)
+        self._steps = self.curve(faded(theme.faint, 0.6), Qt.PenStyle.DotLine)
+        self._commands = self.curve(faded(theme.simulated, 0.8), Qt.PenStyle.DashLine)
+        self._playhead = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.text)))
+        self._cursor = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.faint)))
+        self._playhead.hide()
+        self._cursor.hide()
+        self.box.sigRangeChangedManually.connect(self._moved)
+        self.widget.scene().sigMouseMoved.connect(self._hovered)
+        self.widget.scene().sigMouseClicked.connect(self._clicked)
+
+    @property
+    def pixels(self) -> int:
+        """Rounded, so that a slight resize asks the same question."""
+        return 100 * max(2, round(self.width() * self.devicePixelRatioF() / 100))
+
+    def frame(self, start: float, end: float, values: tuple[float, float] | None) -> tuple[float, float]:
+        """Shows a time range, and returns the value axis: fitted to `values`, unless the user set it."""
+        view = self._session.view
+        if self._resets != view.resets:
+            self._resets, self._fits_values = view.resets, True
+        low, high = self.box.viewRange()[1]
+        if self._fits_values and values:
+            margin = 0.08 * (values[1] - values[0])
+            margin = max(margin, 1e-9 * abs(values[0])) if margin else 0.05 * abs(values[0]) or 1.0
+            low, high = values[0] - margin, values[1] + margin
+        if view.zoom:  # the mouse may have moved it since the data was asked for
+            start, end = view.zoom
+        shown = (start, end, low, high, len(self._session.marks))
+        if shown != self._shown:
+            self._shown = shown
+            self.box.setRange(xRange=(start - view.origin, end - view.origin), yRange=(low, high), padding=0)
+            for item, is_command in ((self._steps, False), (self._commands, True)):
+                marks = (mark for mark in self._session.marks if (mark.kind == "command") == is_command)
+                times = np.unique([mark.time - view.origin for mark in marks if start <= mark.time <= end])
+                item.setData(
+                    np.repeat(times, 2), np.tile([low, high], len(times)), connect="pairs", antialias=False
+                )
+        for line, time in ((self._playhead, view.playhead), (self._cursor, view.cursor)):
+            line.setVisible(time is not None)
+            if time is not None:
+                line.setValue(time - view.origin)
+        return low, high
+
+    def leaveEvent(self, event: QEvent) -> None:
+        self._session.view.cursor = None
+
+    def _time_at(self, position: QPointF) -> float | None:
+        if not self.box.sceneBoundingRect().contains(position):
+            return None
+        return float(self.box.mapSceneToView(position).x()) + self._session.view.origin
+
+    def _moved(self, axes: list[bool]) -> None:
+        view = self._session.view
+        self._shown = ()
+        if axes[1]:
+            self._fits_values = False
+        if axes[0]:
+            start, end = self.box.viewRange()[0]
+            view.set_zoom(start + view.origin, end + view.origin)
+
+    def _hovered(self, position: QPointF) -> None:
+        self._session.view.cursor = self._time_at(position)
+
+    def _clicked(self, event: Any) -> None:
+        view, time = self._session.view, self._time_at(event.scenePos())
+        if event.button() == Qt.MouseButton.LeftButton:
+            if event.double():
+                view.reset()
+            elif time is not None and not view.is_following:
+                view.seek(time)

@@ -1,0 +1,98 @@
+"""The time that a window looks at, which all its panels share."""
+
+import math
+
+_SHORTEST_VIEW = 20.0  # s shown at the start of a live session
+_NARROWEST = 1e-4  # s
+_UNIX_LIKE = 1e6  # s; clocks beyond this are shown from the session's start
+
+
+class TimeView:
+    def __init__(self, is_live: bool) -> None:
+        self.is_live = is_live
+        self.start = self.end = math.nan  # of the session
+        self.span: float | None = 300.0 if is_live else None  # s that the plots show; None is all
+        self.playhead: float | None = None  # None is the session's end
+        self.zoom: tuple[float, float] | None = None
+        self.cursor: float | None = None  # under the mouse
+        self.playing = False
+        self.speed = 1.0
+        self.resets = 0  # counts returns to the default view, for panels with a zoom of their own
+
+    @property
+    def has_data(self) -> bool:
+        return not math.isnan(self.end)
+
+    @property
+    def origin(self) -> float:
+        """The session time that the window calls zero."""
+        return self.start if abs(self.start) > _UNIX_LIKE else 0.0
+
+    @property
+    def now(self) -> float:
+        return self.end if self.playhead is None else self.playhead
+
+    @property
+    def horizon(self) -> float:
+        """The time at which to ask for current values."""
+        return math.inf if self.playhead is None else self.playhead
+
+    @property
+    def is_following(self) -> bool:
+        return self.is_live and self.playhead is None and self.zoom is None
+
+    @property
+    def visible(self) -> tuple[float, float]:
+        if not self.has_data:
+            return 0.0, _SHORTEST_VIEW
+        if self.zoom:
+            return self.zoom
+        if self.span is not None and self.end - self.start > self.span:
+            start = max(self.start, self.now - self.span)
+            return start, start + self.span * 1.02
+        length = self.end - self.start
+        return self.start, self.start + (
+            max(length * 1.02, _SHORTEST_VIEW) if self.is_live else length or 1.0
+        )
+
+    def advance(self, elapsed: float) -> None:
+        if self.playing:
+            self.seek(self.now + elapsed * self.speed)
+            if self.now >= self.end:
+                self.playing = False
+                if self.is_live:
+                    self.reset()
+
+    def seek(self, time: float) -> None:
+        if not self.has_data:
+            return
+        if self.is_live and self.zoom is None:
+            self.zoom = self.visible  # the plots hold still while the operator looks at the past
+        self.playhead = min(max(time, self.start), self.end)
+        if self.zoom and not self.zoom[0] <= self.playhead <= self.zoom[1]:
+            width = self.zoom[1] - self.zoom[0]
+            start = max(self.start, self.playhead - width / 10)
+            self.zoom = (start, start + width)
+
+    def toggle_play(self) -> None:
+        if self.playing or (self.is_live and self.playhead is None):
+            self.playing = False
+            self.seek(self.now)
+        elif self.has_data:
+            if self.now >= self.end and not self.is_live:
+                self.seek(self.start)
+            self.playing = True
+
+    def set_zoom(self, start: float, end: float) -> None:
+        if self.has_data and max(_NARROWEST, 100 * math.ulp(end)) < end - start < 1e12:
+            self.zoom = (start, end)
+
+    def set_span(self, span: float | None) -> None:
+        self.span, self.zoom = span, None
+
+    def reset(self) -> None:
+        """Back to now in a live session, and to the default zoom in a replay."""
+        self.zoom = None
+        self.resets += 1
+        if self.is_live:
+            self.playhead, self.playing = None, False

@@ -1,0 +1,173 @@
+"""Small widgets. All of them show text as text, never as HTML, since much of it comes from vehicles."""
+
+import html
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal
+
+from PySide6.QtCore import QSize, Qt
+from PySide6.QtGui import QPainter, QPaintEvent
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QBoxLayout,
+    QFileDialog,
+    QHBoxLayout,
+    QLabel,
+    QMessageBox,
+    QPushButton,
+    QTreeWidget,
+    QVBoxLayout,
+    QWidget,
+)
+
+Tone = Literal["", "faint", "good", "caution", "warning"]
+
+
+class Label(QLabel):
+    """With `elide`, text that does not fit is shortened, and stands whole in the tooltip."""
+
+    def __init__(
+        self, text: str = "", tone: Tone = "", *, bold: bool = False, wrap: bool = False, elide: bool = False
+    ) -> None:
+        super().__init__()
+        self._elide = elide
+        self.setTextFormat(Qt.TextFormat.PlainText)
+        self.setWordWrap(wrap)
+        font = self.font()
+        font.setBold(bold)
+        self.setFont(font)
+        self.say(text, tone)
+
+    def say(self, text: str, tone: Tone = "", tip: str = "") -> None:
+        self.setText(text)
+        set_tip(self, tip or (text if self._elide else ""))
+        if (self.property("tone") or "") != tone:
+            self.setProperty("tone", tone)
+            self.style().polish(self)
+            self.update()
+
+    def minimumSizeHint(self) -> QSize:
+        hint = super().minimumSizeHint()
+        return QSize(min(hint.width(), 20), hint.height()) if self._elide else hint
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        if not self._elide:
+            super().paintEvent(event)
+            return
+        with QPainter(self) as painter:
+            area = self.contentsRect()
+            text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, area.width() + 1)
+            painter.drawText(area, self.alignment() | Qt.TextFlag.TextSingleLine, text)
+
+
+def tip_text(text: str) -> str:
+    return f"<p style='white-space:pre-wrap'>{html.escape(text)}</p>" if text else ""
+
+
+def set_tip(widget: QWidget, text: str) -> None:
+    widget.setToolTip(tip_text(text))
+
+
+def enable(widget: QWidget, obstacle: str | None, purpose: str = "") -> None:
+    """A disabled control says why."""
+    widget.setEnabled(obstacle is None)
+    set_tip(widget, obstacle or purpose)
+
+
+def button(text: str, action: Callable[[], object], *, primary: bool = False) -> QPushButton:
+    made = QPushButton(text)
+    made.setProperty("primary", primary)
+    made.clicked.connect(lambda: action())
+    return made
+
+
+def row(*items: QWidget | QBoxLayout | None, margin: int = 0, spacing: int = 6) -> QBoxLayout:
+    """None stands for the space that is left over."""
+    return _fill(QHBoxLayout(), items, margin, spacing)
+
+
+def column(*items: QWidget | QBoxLayout | None, margin: int = 0, spacing: int = 6) -> QBoxLayout:
+    return _fill(QVBoxLayout(), items, margin, spacing)
+
+
+def _fill(
+    box: QBoxLayout, items: Sequence[QWidget | QBoxLayout | None], margin: int, spacing: int
+) -> QBoxLayout:
+    box.setContentsMargins(margin, margin, margin, margin)
+    box.setSpacing(spacing)
+    for item in items:
+        if item is None:
+            box.addStretch(1)
+        elif isinstance(item, QWidget):
+            box.addWidget(item)
+        else:
+            box.addLayout(item)
+    return box
+
+
+class Listing(QTreeWidget):
+    """Rows under headings, with a sentence in their place while there are none."""
+
+    def __init__(self, headings: Sequence[str], when_empty: str) -> None:
+        super().__init__()
+        self.when_empty = when_empty
+        self.setHeaderLabels(list(headings))
+        self.setRootIsDecorated(False)
+        self.setUniformRowHeights(True)
+        self.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
+        self.setMinimumHeight(44)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        super().paintEvent(event)
+        if self.itemAt(0, 0) is None:
+            with QPainter(self.viewport()) as painter:
+                painter.setPen(self.palette().placeholderText().color())
+                area = self.viewport().rect().adjusted(8, 0, -8, 0)
+                painter.drawText(
+                    area, Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap, self.when_empty
+                )
+
+
+def ask(parent: QWidget, title: str, text: str, choices: Mapping[str, Callable[[], object]]) -> QMessageBox:
+    """Offers `choices` and Cancel, which is the default. The window goes on updating meanwhile."""
+    box = _box(parent, title, text)
+    for name, action in choices.items():
+        box.addButton(name, QMessageBox.ButtonRole.AcceptRole).clicked.connect(
+            lambda _=False, act=action: act()
+        )
+    box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
+    box.show()
+    return box
+
+
+def inform(parent: QWidget, title: str, text: str) -> None:
+    _box(parent, title, text).show()
+
+
+def _box(parent: QWidget, title: str, text: str) -> QMessageBox:
+    box = QMessageBox(parent)
+    box.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    box.setWindowModality(Qt.WindowModality.NonModal)  # Abort must stay within reach
+    box.setWindowTitle(title)
+    box.setTextFormat(Qt.TextFormat.PlainText)
+    box.setText(text)
+    return box
+
+
+def choose_file(
+    parent: QWidget,
+    title: str,
+    folder: object,
+    suffix: str,
+    chosen: Callable[[str], object],
+    *,
+    save: bool = False,
+) -> None:
+    dialog = QFileDialog(parent, title, str(folder), f"{suffix.upper()} files (*.{suffix});;All files (*)")
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    if save:
+        dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
+        dialog.setDefaultSuffix(suffix)
+    else:
+        dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    dialog.fileSelected.connect(chosen)
+    dialog.show()

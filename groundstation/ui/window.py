@@ -1,0 +1,153 @@
+"""One session's window, live or replayed, and the loop that refreshes it."""
+
+import time
+from collections.abc import Callable
+
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtGui import QCloseEvent, QGuiApplication, QPixmap
+from PySide6.QtWidgets import QApplication, QMainWindow, QWidget
+
+from groundstation.telemetry.queries import Outline
+from groundstation.ui.feeds import FileFeed, LiveFeed
+from groundstation.ui.frame import Frame, Pending
+from groundstation.ui.header import Header
+from groundstation.ui.layout_file import Layout
+from groundstation.ui.notice import Notice
+from groundstation.ui.session import Session
+from groundstation.ui.theme import Theme
+from groundstation.ui.transport import Transport
+from groundstation.ui.widgets import ask, column
+from groundstation.ui.workspace import Workspace
+
+_POLL = 10  # ms
+_FRAME = 0.05  # s between frames, at the least
+_SETTLING_FRAMES = 4  # for the outline, the data, and the sizes that follow from both
+
+
+class SessionWindow(QMainWindow):
+    stop_wanted = Signal()
+    closed = Signal()
+
+    def __init__(self, feed: LiveFeed | FileFeed, layout: Layout, theme: Theme) -> None:
+        super().__init__()
+        self.notice = Notice()
+        self.session = Session(feed, theme, self.notice.announce)
+        self.frames = 0  # drawn so far
+        self._open: tuple[Frame, Pending[Outline]] | None = None  # asked, and not yet answered
+        self._drawn: Frame | None = None
+        self._asked_at = self._drawn_at = time.monotonic()
+        self._may_close = isinstance(feed, FileFeed)
+        self._question: QWidget | None = None
+        self._furnish(layout)
+        name = feed.recording.path.name if isinstance(feed, FileFeed) else f"Live at {feed.endpoint}"
+        self.setWindowTitle(f"{name} – groundstation")
+        self._fit_screen()
+        self._timer = QTimer(self, interval=_POLL)
+        self._timer.setTimerType(Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._tick)
+        self._timer.start()
+
+    def rearrange(self, layout: Layout | None = None, theme: Theme | None = None) -> None:
+        """Builds the panels anew, in another layout or theme."""
+        layout = layout or self.workspace.arrangement()
+        self.session.theme = theme or self.session.theme
+        self.workspace.dismantle()
+        self._open = self._drawn = None
+        self._furnish(layout)
+
+    def picture(self) -> QPixmap:
+        """The window, once it has caught up."""
+        target = self.frames + _SETTLING_FRAMES
+        while self.frames < target or not self.session.is_loaded:
+            QApplication.processEvents()
+            time.sleep(0.005)
+        return self.grab()
+
+    def close_now(self) -> None:
+        self._may_close = True
+        self.close()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        if not self._may_close and (status := self.session.status):
+            event.ignore()
+            self._ask_about_station(status.recording)
+        elif self._timer.isActive():
+            self._timer.stop()
+            self.workspace.dismantle()
+            self.session.feed.close()
+            self.closed.emit()
+
+    def _fit_screen(self) -> None:
+        room = QGuiApplication.primaryScreen().availableSize()
+        if QGuiApplication.platformName() == "offscreen":
+            self.resize(1366, 768)
+        elif room.width() > 1720 and room.height() > 1060:
+            self.resize(1680, 1000)
+        else:
+            self.resize(room)
+            self.setWindowState(Qt.WindowState.WindowMaximized)
+
+    def _ask_about_station(self, recording: str) -> None:
+        if self._question is not None:
+            self._question.raise_()
+            return
+        text = (
+            f"Stop the station too?\n\nIt is recording to {recording}\n\n"
+            "Left running, it goes on recording, and “groundstation attach” brings this window back. "
+            "Stopping it does not abort a test that real vehicles are flying."
+        )
+        choices: dict[str, Callable[[], object]] = {
+            "Stop the station": self.stop_wanted.emit,
+            "Leave it running": self.close_now,
+        }
+        self._question = question = ask(self, "Close the window", text, choices)
+        question.finished.connect(self._forget_question)
+
+    def _forget_question(self) -> None:
+        self._question = None
+
+    def _furnish(self, layout: Layout) -> None:
+        self.header, self.transport = Header(self.session), Transport(self.session)
+        self.workspace = Workspace(self.session, layout)
+        centre, box = QWidget(), column(self.header, self.notice, self.workspace, self.transport, spacing=0)
+        box.setStretch(2, 1)
+        shown = not self.notice.isHidden()
+        centre.setLayout(box)
+        self.notice.setVisible(shown)
+        self.setCentralWidget(centre)
+        self.transport.timeline.setFocus()
+
+    def _tick(self) -> None:
+        """Only one frame is ever on its way, so a slow window skips frames and never falls behind."""
+        now, feed = time.monotonic(), self.session.feed
+        if self._open is None and now - self._asked_at >= _FRAME:
+            self.session.view.advance(now - self._asked_at)
+            self._asked_at = now
+            self._open = self._gather()
+            feed.request(list(self._open[0].questions))
+        answers = feed.answers()
+        if self._open and answers is not None:
+            (frame, outline), self._open = self._open, None
+            frame.fill(answers)
+            self.session.absorb(outline.value)
+            self._draw(frame)
+            self.frames += 1
+        elif isinstance(feed, LiveFeed) and feed.is_lost and now - self._drawn_at > 0.5:
+            self._draw(self._drawn)  # the old data again, now marked as stale
+            self.header.show_live(None)
+
+    def _gather(self) -> tuple[Frame, Pending[Outline]]:
+        frame = Frame()
+        outline = frame.ask(self.session.survey())
+        panels = (panel for panel in self.workspace.panels if panel.isVisible())
+        frame.draws = [
+            self.header.prepare(frame),
+            self.transport.prepare(frame),
+            *(one.prepare(frame) for one in panels),
+        ]
+        return frame, outline
+
+    def _draw(self, frame: Frame | None) -> None:
+        self._drawn, self._drawn_at = frame, time.monotonic()
+        for draw in frame.draws if frame else ():
+            draw()

@@ -1,0 +1,67 @@
+"""Numbers and times as the window writes them."""
+
+import math
+from typing import Any, Literal
+
+from groundstation.commanding.ledger import ACCEPTED_STAGES
+
+# Each display unit, with the SI unit that it shows and the factor from it.
+DISPLAY_UNITS = {
+    "mm": ("m", 1e3),
+    "mm/s": ("m/s", 1e3),
+    "g": ("kg", 1e3),
+    "ms": ("s", 1e3),
+    "deg": ("rad", 180 / math.pi),
+    "deg/s": ("rad/s", 180 / math.pi),
+}
+
+
+def number(value: Any, scale: float = 1.0) -> str:
+    """Whole numbers stay exact; others get four figures."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, int) and scale == 1:
+        return str(value)
+    if not isinstance(value, int | float) or math.isnan(value):
+        return "invalid"
+    value *= scale
+    return (
+        f"{value:.0f}"
+        if 1e3 <= abs(value) < 1e16 or (float(value).is_integer() and abs(value) < 1e3)
+        else f"{value:#.4g}"
+    )
+
+
+def real(value: object) -> float | None:
+    """The value if it is a finite number. A lab may send anything in a field that we also use."""
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
+
+
+def clock(seconds: float, tenths: bool = False) -> str:
+    if not math.isfinite(seconds):
+        return "--:--"
+    whole, tenth = divmod(round(abs(seconds) * 10), 10)
+    hours, minutes = divmod(whole // 60, 60)
+    text = f"{'−' if seconds < 0 else ''}{f'{hours}:' if hours else ''}{minutes:02}:{whole % 60:02}"
+    return f"{text}.{tenth}" if tenths else text
+
+
+def age(seconds: float) -> str:
+    if seconds < 10:
+        return f"{max(0.0, seconds):.1f} s"
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+def fixed(value: float, units: str) -> str:
+    """With as many decimals as the report prints for these units."""
+    return f"{value:.{2 if units in ('mm', 'g') else 4}f}" if abs(value) < 1e9 else f"{value:.4g}"
+
+
+def stage(name: str, reason: str = "") -> tuple[str, Literal["faint", "good", "caution"]]:
+    """A command's stage with its mark, and the tone to write it in."""
+    text = f"{'outcome unknown' if name == 'unknown' else name}{f': {reason}' if reason else ''}"
+    if name in ("sent", "cancelled"):
+        return f"{'…' if name == 'sent' else '–'} {text}", "faint"
+    if name in ACCEPTED_STAGES:
+        return f"{'▸' if name == 'executing' else '✓'} {text}", "good"
+    return f"{'?' if name == 'unknown' else '✗'} {text}", "caution"

@@ -1,0 +1,138 @@
+"""The docked panels, and their arrangement as a Layout."""
+
+from collections.abc import Iterator
+from itertools import count
+from typing import Any
+
+from pyqtgraph.dockarea import DockArea
+from PySide6.QtWidgets import QSplitter, QWidget
+
+from groundstation.ui.docks import PanelDock
+from groundstation.ui.layout_file import Floating, Group, Layout, PanelSpec
+from groundstation.ui.panels.channels import ChannelsPanel
+from groundstation.ui.panels.kinds import PANELS
+from groundstation.ui.panels.panel import Panel
+from groundstation.ui.panels.plot import PlotPanel
+from groundstation.ui.session import Session
+from groundstation.ui.widgets import column
+
+State = tuple[str, Any, dict[str, Any]]  # as pyqtgraph saves it: kind, contents, options
+
+
+class Workspace(QWidget):
+    def __init__(self, session: Session, layout: Layout) -> None:
+        super().__init__()
+        self._session = session
+        self.docks: dict[str, PanelDock] = {}
+        self.area = DockArea()
+        self.setLayout(column(self.area, margin=4))
+        unplaced = {name: self._make(name, spec) for name, spec in layout.panels.items()}
+        roots = [(self.area, layout.root)] if layout.root else []
+        for floating in layout.floating:
+            area = self.area.addTempArea()
+            area.win.setGeometry(*floating.geometry)
+            roots.append((area, floating.root))
+        for area, root in roots:
+            state = _state(layout, root)
+            area.buildFromState(
+                state if root in layout.groups else ("vertical", [state], {"sizes": [1]}), unplaced, area
+            )
+            _proportion(area.topContainer, layout, root)
+        self.area.docks.update(self.docks)
+
+    @property
+    def panels(self) -> list[Panel]:
+        return [dock.panel for dock in self.docks.values()]
+
+    def add(self, spec: PanelSpec) -> Panel:
+        """A plot goes under the last plot, and anything else on the right."""
+        name = next(name for number in count(1) if (name := f"{spec.kind}{number}") not in self.docks)
+        plots = [
+            dock
+            for dock in self.docks.values()
+            if isinstance(dock.panel, PlotPanel) and dock.area is self.area
+        ]
+        dock = self._make(name, spec)
+        neighbour = plots[-1] if plots and spec.kind == "plot" else None
+        dock.resize(neighbour.size() if neighbour else self.size() / 3)
+        self.area.moveDock(dock, "bottom" if neighbour else "right", neighbour)
+        return dock.panel
+
+    def arrangement(self) -> Layout:
+        groups: dict[str, Group] = {}
+        names = (name for number in count(1) if (name := f"group{number}") not in self.docks)
+        saved = self.area.saveState()
+        root = _name(saved["main"], groups, names) if saved["main"] else ""
+        windows = [
+            (_name(state["main"], groups, names), place) for state, place in saved["float"] if state["main"]
+        ]
+        panels = {name: dock.panel.spec for name, dock in self.docks.items()}
+        return Layout(root, groups, panels, [Floating(name, place) for name, place in windows if name])
+
+    def dismantle(self) -> None:
+        """Closes the floating windows too."""
+        for dock in list(self.docks.values()):
+            dock.close()
+
+    def _make(self, name: str, spec: PanelSpec) -> PanelDock:
+        panel = PANELS[spec.kind](self._session, spec)
+        dock = self.docks[name] = PanelDock(name, panel)
+        dock.orig_area = self.area  # where it returns when its floating window is closed
+        dock.sigClosed.connect(self._forget)
+        if isinstance(panel, PlotPanel):
+            panel.renamed.connect(dock.setTitle)
+        elif isinstance(panel, ChannelsPanel):
+            panel.plot_wanted.connect(self._plot)
+        return dock
+
+    def _plot(self, channels: list[str]) -> None:
+        self.add(PanelSpec("plot", channels=channels))
+
+    def _forget(self, dock: PanelDock) -> None:
+        del self.docks[dock.name()]
+        if isinstance(dock.panel, PlotPanel):
+            self._session.view.cursor = None
+
+
+def _state(layout: Layout, name: str) -> State:
+    if (group := layout.groups.get(name)) is None:
+        return "dock", name, {}
+    members = [_state(layout, member) for member in group.members]
+    if group.tabs:
+        return "tab", members, {"index": 0}
+    return "horizontal" if group.columns else "vertical", members, {"sizes": [1] * len(members)}
+
+
+def _proportion(container: Any, layout: Layout, name: str) -> None:
+    """Applies the sizes, which pyqtgraph resets whenever it inserts a panel."""
+    group = layout.groups.get(name)
+    while (
+        group and len(group.members) == 1 and group.members[0] in layout.groups
+    ):  # pyqtgraph drops such a group
+        group = layout.groups[group.members[0]]
+    if group and group.tabs:
+        container.tabClicked(container.widget(group.tabs.index(group.front) if group.front else 0).label)
+    elif group and isinstance(container, QSplitter):
+        sizes = group.sizes or [1.0] * len(group.members)
+        container.setChildrenCollapsible(False)
+        container.setSizes([max(1, round(20_000 * size / sum(sizes))) for size in sizes])
+        for place, member in enumerate(group.members):
+            _proportion(container.widget(place), layout, member)
+
+
+def _name(state: State, groups: dict[str, Group], names: Iterator[str]) -> str:
+    """Adds the groups under `state`, and returns the name of the topmost."""
+    kind, contents, options = state
+    if kind == "dock":
+        return str(contents)
+    members = [_name(child, groups, names) for child in contents]
+    if len(members) < 2:
+        return members[0] if members else ""
+    name = next(names)
+    if kind == "tab":
+        groups[name] = Group(tabs=members, front=members[options["index"]])
+    elif kind == "horizontal":
+        groups[name] = Group(columns=members, sizes=options["sizes"])
+    else:
+        groups[name] = Group(rows=members, sizes=options["sizes"])
+    return name

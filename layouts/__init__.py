@@ -1,0 +1,1 @@
+"""Window layouts that come with the product."""
