@@ -126,7 +126,9 @@ class _VehicleReader:
             "that repeat the row before": len(rows) - len(kept),
         }
         topic = f"{escape(self._name)}/{packet}"
-        if len(kept) and any(dropped.values()):
+        if not len(kept) and packet != "state":
+            self._notes.append(f"{topic}: left out, since it has no values")
+        elif len(kept) and any(dropped.values()):
             reasons = ", ".join(f"{number} {reason}" for reason, number in dropped.items() if number)
             self._notes.append(f"{topic}: kept {len(kept)} rows; left out {reasons}")
         return Block.at(topic, self._time[kept], {name: values[kept] for name, values in fields.items()})

@@ -66,7 +66,10 @@ class Recording:
             raise UserError(f"{self.path} is not a recording: it is an HDF5 file with no format_version.")
         if int(version) > schema.FORMAT_VERSION:
             raise UserError(f"{self.path} has format_version {version}; it needs a newer groundstation.")
-        self._file.visititems_links(self._refuse_link)
+        if link := self._file.visititems_links(
+            lambda name, link: None if type(link) is h5py.HardLink else name
+        ):
+            raise UserError(f"{self.path} has a link at {link}, which a recording may not have.")
         groups = dict(self._topic_groups())
         for topic in sorted(
             groups, key=lambda topic: (groups[topic].attrs.get("order", 0), natural_order(topic))
@@ -140,10 +143,6 @@ class Recording:
                 f"{self.path} keeps {dataset.name} in another file, which a recording may not do."
             )
         return dataset
-
-    def _refuse_link(self, name: str, link: object) -> None:
-        if not isinstance(link, h5py.HardLink):
-            raise UserError(f"{self.path} has a link at {name}, which a recording may not have.")
 
 
 def session_of(path: Path) -> str | None:

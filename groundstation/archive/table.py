@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,9 +14,8 @@ from groundstation.files.text import read_text
 from groundstation.telemetry.block import Array
 
 _BLANKS = frozenset({"", "na", "n/a", "#n/a", "null", "none", "-"})
-_NUMBER = re.compile(r"[-+−]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
+_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
 _SAMPLE = 200  # lines from which the separator is told
-_MOST_TITLE_LINES = 100
 
 
 class Table:
@@ -35,6 +35,8 @@ class Table:
         if first is None:
             raise UserError(f"{path} has no rows of numbers.")
         self._headers = [[_fold(cell) for cell in cells] for _, cells in rows[:first]]
+        if first > 1:
+            self.notes.append(f"{path}: took all before line {rows[first][0]} as titles and headings")
         rows = rows[first:]
         if len(rows) > 1 and len(rows[-1][1]) < len(rows[-2][1]):
             self.notes.append(f"{path}: left out line {rows.pop()[0]}, which is cut off")
@@ -74,7 +76,7 @@ class Table:
             raise self._bad_cell(comma, index, problem)
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
-            plain = cell.strip().replace(",", ".").replace("−", "-")
+            plain = _plain(cell).replace(",", ".")
             try:
                 values[row] = np.nan if plain.casefold() in _BLANKS else float(plain)
             except ValueError:
@@ -121,22 +123,30 @@ def _separator(lines: list[str]) -> str:
 
 
 def _first_data_row(rows: list[list[str]]) -> int | None:
-    """The first row that is as wide as the data, and has numbers where the data has them."""
+    """The row after the last heading, judged by the columns in which the data has numbers."""
     if not rows:
         return None
     typical = max(rows[-5:], key=lambda cells: sum(map(_is_number, cells)))
     numeric = [index for index, cell in enumerate(typical) if _is_number(cell)]
-    for number, cells in enumerate(rows[:_MOST_TITLE_LINES]):
+    first = 0
+    for place, cells in enumerate(rows):
         held = [cells[index] for index in numeric if index < len(cells)]
         numbers = sum(map(_is_number, held))
         words = sum(cell.strip().casefold() not in _BLANKS for cell in held) - numbers
-        if numbers > words and 2 * len(held) > len(numeric) and _is_number(held[0]):
-            return number
+        if words >= max(1, numbers) or 2 * len(held) <= len(numeric):
+            first = place + 1
+        elif 2 * numbers > len(numeric):
+            return first
     return None
 
 
 def _is_number(cell: str) -> bool:
-    return _NUMBER.fullmatch(cell.strip()) is not None
+    return _NUMBER.fullmatch(_plain(cell)) is not None
+
+
+def _plain(cell: str) -> str:
+    """With full-width digits and a typeset minus as ASCII."""
+    return (cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")).strip()
 
 
 def _fold(heading: str) -> str:

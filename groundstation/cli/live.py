@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 from typing import Annotated
 
@@ -52,6 +53,7 @@ def live(
         tell("There is no display, so the station runs with no window.")
     from groundstation.station.server import serve
 
+    gc.set_threshold(100_000)  # a batch makes thousands of short-lived lists, none of them in a cycle
     tell(f"Recorded {serve(settings, stop, tell)}")
 
 

@@ -23,7 +23,9 @@ def read_toml(path: Path, version: int) -> dict[str, Any]:
     try:
         content = tomllib.loads(text.content)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise UserError(f"{path} is not valid TOML: {error}.") from error
+        advice = " It has a no-break space; use a plain one." if "\xa0" in text.content else ""
+        advice = " It is in an unknown code page; save it as UTF-8." if text.guessed else advice
+        raise UserError(f"{path} is not valid TOML: {error}.{advice}") from error
     if text.guessed and not repr(content).isascii():
         raise UserError(f"{path} has names in an unknown code page. Save it as UTF-8.")
     found = pop_key(content, "format_version", 1)

@@ -171,7 +171,8 @@ class Clocks:
         floor = previous.latest + previous.offset if previous else -math.inf
         for other in others:  # vehicles that restart together still share a time base
             drift = (time - other.first) - (received - other.first_received)
-            if other.offset and abs(drift) < _SAME_CLOCK and time + other.offset > floor:
+            may_share = time + other.offset > floor if previous else other.first_received < received
+            if other.offset and abs(drift) < _SAME_CLOCK and may_share:
                 return other.offset
         heard = [other for other in others if abs(received - other.latest_received) < _RECENT]
         if previous is None:

@@ -1,11 +1,14 @@
 """pyqtgraph's dock, dressed in the window's style."""
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
+from pyqtgraph.dockarea import DockArea
 from pyqtgraph.dockarea.Dock import Dock, DockLabel
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QColor, QIcon, QPainter, QPaintEvent
-from PySide6.QtWidgets import QSizePolicy
+from PySide6.QtWidgets import QSizePolicy, QSplitter, QWidget
 
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.theme import Theme
@@ -52,9 +55,69 @@ class PanelDock(Dock):  # type: ignore[misc]
         self.widgetArea.setStyleSheet("")
         self.addWidget(panel)
 
-    def setOrientation(self, *_: Any, **__: Any) -> None:
-        super().setOrientation("horizontal", force=True)
+    def setOrientation(self, o: str = "auto", force: bool = False) -> None:
+        super().setOrientation("horizontal", force)
 
-    def stretch(self) -> tuple[int, int]:
-        """Its present size, so that moving or closing one panel leaves the others in proportion."""
-        return self.width(), self.height()
+    def close(self) -> None:
+        with _keeping_sizes(self.area):
+            super().close()
+        self.deleteLater()
+        self.label.deleteLater()
+
+
+class Area(DockArea):  # type: ignore[misc]
+    """Moving or closing one panel leaves the others their sizes, which pyqtgraph alone would even out."""
+
+    def addDock(
+        self, dock: Any = None, position: str = "bottom", relativeTo: Any = None, **options: Any
+    ) -> Any:
+        with _keeping_sizes(self) as sizes:
+            room = (
+                relativeTo.size()
+                if isinstance(relativeTo, QWidget) and relativeTo is not self
+                else self.size() / 2
+            )
+            if position in ("left", "right"):
+                room.setWidth(room.width() // 2)
+            elif position in ("top", "bottom"):
+                room.setHeight(room.height() // 2)
+            for shared in (
+                [*relativeTo.findChildren(Dock), relativeTo] if relativeTo not in (None, self) else []
+            ):
+                sizes[shared] = room
+            sizes[dock] = room
+            return super().addDock(dock, position, relativeTo, **options)
+
+    def floatDock(self, dock: Any) -> None:
+        with _keeping_sizes(self):
+            super().floatDock(dock)
+
+
+@contextmanager
+def _keeping_sizes(area: Any) -> Iterator[dict[Any, QSize]]:
+    sizes = {dock: dock.size() for dock in area.findChildren(Dock)} if area else {}
+    for dock in sizes:
+        if dock.container().type() == "tab":  # one behind a tab may not have been laid out
+            sizes[dock] = dock.container().size()
+    yield sizes
+    if area and area.topContainer:
+        _resize(area.topContainer, sizes)
+
+
+def share_out(splitter: QSplitter, shares: Sequence[float]) -> None:
+    splitter.setChildrenCollapsible(False)
+    for place in range(splitter.count()):
+        splitter.setStretchFactor(place, 1)  # which makes Qt keep sizes in proportion
+    splitter.setSizes([max(1, round(20_000 * share / (sum(shares) or 1))) for share in shares])
+
+
+def _resize(item: Any, sizes: dict[Any, QSize]) -> QSize:
+    """Shares out each splitter by the sizes of the docks in it, and returns the size they add up to."""
+    if isinstance(item, Dock):
+        return sizes.get(item, item.size())
+    parts = [_resize(item.widget(place), sizes) for place in range(item.count())] or [QSize(1, 1)]
+    widths, heights = [part.width() for part in parts], [part.height() for part in parts]
+    if item.type() != "tab":
+        share_out(item, widths if item.type() == "horizontal" else heights)
+    width = sum(widths) if item.type() == "horizontal" else max(widths)
+    return QSize(width, sum(heights) if item.type() == "vertical" else max(heights))

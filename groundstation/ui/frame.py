@@ -16,7 +16,7 @@ class Pending(Generic[T]):
 class Frame:
     def __init__(self) -> None:
         self.questions: dict[Query[Any], Pending[Any]] = {}
-        self.draws: list[Draw] = []
+        self.draws: list[tuple[object, Draw]] = []  # each with the widget that it draws on
 
     def ask(self, query: Query[T]) -> Pending[T]:
         return self.questions.setdefault(query, Pending())

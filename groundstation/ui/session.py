@@ -52,11 +52,7 @@ class Session:
         self.is_loaded = not outline.events
 
     def colour(self, vehicle: str) -> str:
-        return (
-            self.theme.vehicle(list(self.periods).index(vehicle))
-            if vehicle in self.periods
-            else self.theme.text
-        )
+        return self.theme.assign(self.periods).get(vehicle, self.theme.text)
 
     def is_stale(self, vehicle: str) -> bool:
         """In a live session, whether nothing is coming from the vehicle now."""

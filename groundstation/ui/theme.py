@@ -1,5 +1,6 @@
 """Colours. Amber and red are kept for trouble, so no vehicle gets them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from PySide6.QtCore import QSettings, Qt
@@ -7,6 +8,8 @@ from PySide6.QtGui import QColor, QGuiApplication, QPalette
 from PySide6.QtWidgets import QApplication
 
 from groundstation.files import places
+
+_NAMED = {"blue": 0, "yellow": 1, "red": 2, "pink": 2, "green": 3, "purple": 4, "black": 5, "white": 5}
 
 
 @dataclass(frozen=True)
@@ -25,8 +28,14 @@ class Theme:
     simulated: str
     vehicles: tuple[str, ...]  # from Paul Tol's colour-blind-safe schemes
 
-    def vehicle(self, number: int) -> str:
-        return self.vehicles[number % len(self.vehicles)]
+    def assign(self, names: Iterable[str]) -> dict[str, str]:
+        """A colour for each vehicle, in order of appearance. One called BLUE gets blue, if that is free."""
+        taken: dict[str, int] = {}
+        for name in names:
+            wishes = (_NAMED.get(name.casefold(), -1), *range(len(self.vehicles)))
+            free = (place for place in wishes if place >= 0 and place not in taken.values())
+            taken[name] = next(free, len(taken) % len(self.vehicles))
+        return {name: self.vehicles[place] for name, place in taken.items()}
 
 
 DARK = Theme(
@@ -71,7 +80,14 @@ def _style(t: Theme) -> str:
     Panel {{ background: {t.panel}; }}
     Header, Transport {{ background: {t.panel}; }}
     QScrollArea, QScrollArea > QWidget > QWidget {{ background: transparent; border: none; }}
-    QTreeView, QTableView, QListView {{ border: none; }}
+    QScrollBar:vertical {{ background: {t.panel}; width: 10px; }}
+    QScrollBar:horizontal {{ background: {t.panel}; height: 10px; }}
+    QScrollBar::handle {{ background: {t.line}; border-radius: 3px; margin: 2px; }}
+    QScrollBar::handle:vertical {{ min-height: 20px; }}
+    QScrollBar::handle:horizontal {{ min-width: 20px; }}
+    QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
+    QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
+    QTreeView {{ border: none; padding: 0 4px; }}
     QHeaderView::section {{ background: {t.panel}; color: {t.faint}; border: none;
         border-bottom: 1px solid {t.line}; padding: 2px 6px; }}
     QSplitter::handle {{ background: {t.window}; }}
@@ -83,6 +99,8 @@ def _style(t: Theme) -> str:
     QPushButton#abort {{ background: {t.text}; color: {t.panel}; font-weight: 700; padding: 5px 20px; }}
     QPushButton:disabled, QPushButton#abort:disabled {{ background: transparent; color: {t.faint}; }}
     QLineEdit {{ border: 1px solid {t.line}; border-radius: 4px; padding: 2px; background: {t.panel}; }}
+    QCheckBox::indicator:unchecked {{ border: 1px solid {t.faint}; border-radius: 2px; }}
+    QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
     QTabWidget::pane {{ border: none; }}
     QTabBar::tab {{ background: transparent; color: {t.faint}; padding: 4px 12px;
         border-bottom: 2px solid {t.line}; }}

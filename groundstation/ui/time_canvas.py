@@ -42,7 +42,7 @@ class TimeCanvas(Canvas):
         self.plot.getAxis("left").setWidth(_AXIS_WIDTH * self.fontMetrics().horizontalAdvance("0"))
         self.plot.getAxis("bottom").setTickDensity(0.6)
         self._steps = self.curve(faded(theme.faint, 0.6), Qt.PenStyle.DotLine)
-        self._commands = self.curve(faded(theme.simulated, 0.8), Qt.PenStyle.DashLine)
+        self._commands = self.curve(faded(theme.simulated, 0.55), Qt.PenStyle.DashLine)
         self._playhead = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.text)))
         self._cursor = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.faint)))
         self._playhead.hide()

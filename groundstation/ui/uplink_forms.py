@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import tomli_w
 from PySide6.QtCore import QLocale, Qt
+from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QDoubleSpinBox, QGridLayout, QSizePolicy, QWidget
 
 from groundstation.commanding import orders
@@ -92,8 +94,8 @@ class ImpulseForm(QWidget):
         self._session, self._submit = session, submit
         self.vehicle = QComboBox()
         self.vehicle.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        self.dv = [_spin(f"{axis} ", 1e4, 2) for axis in "xyz"]
-        self.tagged, self.at = QCheckBox("At (s)"), _spin("", 1e11, 1)
+        self.dv = [_NumberBox(f"{axis} ", 1e4, 2) for axis in "xyz"]
+        self.tagged, self.at = QCheckBox("At (s)"), _NumberBox("", 1e11, 1)
         self.tagged.toggled.connect(self._suggest_time)
         self.send = button("Send impulse…", self._send)
         grid = QGridLayout()
@@ -130,17 +132,19 @@ class ImpulseForm(QWidget):
         )
 
 
-def _spin(prefix: str, limit: float, decimals: int) -> QDoubleSpinBox:
-    spin = QDoubleSpinBox(prefix=prefix, decimals=decimals, minimum=-limit, maximum=limit)
-    locale = (
-        QLocale.c()
-    )  # a point is the decimal mark everywhere, and a comma is refused, never read as thousands
-    locale.setNumberOptions(
-        QLocale.NumberOption.RejectGroupSeparator | QLocale.NumberOption.OmitGroupSeparator
-    )
-    spin.setLocale(locale)
-    spin.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-    return spin
+class _NumberBox(QDoubleSpinBox):
+    """A point and a comma are both the decimal mark, in every locale, so 1,5 is never read as 15."""
+
+    def __init__(self, prefix: str, limit: float, decimals: int) -> None:
+        super().__init__(prefix=prefix, decimals=decimals, minimum=-limit, maximum=limit)
+        self.setLocale(QLocale.c())
+        self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+
+    def validate(self, text: str, position: int) -> Any:
+        return super().validate(text.replace(",", "."), position)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()  # scrolling the form must not change a burn
 
 
 def _without_nulls(table: dict[str, object]) -> dict[str, object]:

@@ -13,6 +13,7 @@ from groundstation.ui.frame import Frame, Pending
 from groundstation.ui.header import Header
 from groundstation.ui.layout_file import Layout
 from groundstation.ui.notice import Notice
+from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
 from groundstation.ui.theme import Theme
 from groundstation.ui.transport import Transport
@@ -51,7 +52,7 @@ class SessionWindow(QMainWindow):
         """Builds the panels anew, in another layout or theme."""
         layout = layout or self.workspace.arrangement()
         self.session.theme = theme or self.session.theme
-        self.workspace.dismantle()
+        self.workspace.close_floating()
         self._open = self._drawn = None
         self._furnish(layout)
 
@@ -73,7 +74,7 @@ class SessionWindow(QMainWindow):
             self._ask_about_station(status.recording)
         elif self._timer.isActive():
             self._timer.stop()
-            self.workspace.dismantle()
+            self.workspace.close_floating()
             self.session.feed.close()
             self.closed.emit()
 
@@ -139,15 +140,14 @@ class SessionWindow(QMainWindow):
     def _gather(self) -> tuple[Frame, Pending[Outline]]:
         frame = Frame()
         outline = frame.ask(self.session.survey())
-        panels = (panel for panel in self.workspace.panels if panel.isVisible())
-        frame.draws = [
-            self.header.prepare(frame),
-            self.transport.prepare(frame),
-            *(one.prepare(frame) for one in panels),
-        ]
+        parts: list[Header | Transport | Panel] = [self.header, self.transport]
+        parts += [panel for panel in self.workspace.panels if panel.isVisible()]
+        frame.draws = [(part, part.prepare(frame)) for part in parts]
         return frame, outline
 
     def _draw(self, frame: Frame | None) -> None:
         self._drawn, self._drawn_at = frame, time.monotonic()
-        for draw in frame.draws if frame else ():
-            draw()
+        present = [self.header, self.transport, *self.workspace.panels]  # a panel may have been closed since
+        for part, draw in frame.draws if frame else ():
+            if part in present:
+                draw()

@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
-from pyqtgraph.dockarea import DockArea
 from PySide6.QtWidgets import QSplitter, QWidget
 
-from groundstation.ui.docks import PanelDock
+from groundstation.ui.docks import Area, PanelDock, share_out
 from groundstation.ui.layout_file import Floating, Group, Layout, PanelSpec
 from groundstation.ui.panels.channels import ChannelsPanel
 from groundstation.ui.panels.kinds import PANELS
@@ -24,7 +23,7 @@ class Workspace(QWidget):
         super().__init__()
         self._session = session
         self.docks: dict[str, PanelDock] = {}
-        self.area = DockArea()
+        self.area = Area()
         self.setLayout(column(self.area, margin=4))
         unplaced = {name: self._make(name, spec) for name, spec in layout.panels.items()}
         roots = [(self.area, layout.root)] if layout.root else []
@@ -54,7 +53,6 @@ class Workspace(QWidget):
         ]
         dock = self._make(name, spec)
         neighbour = plots[-1] if plots and spec.kind == "plot" else None
-        dock.resize(neighbour.size() if neighbour else self.size() / 3)
         self.area.moveDock(dock, "bottom" if neighbour else "right", neighbour)
         return dock.panel
 
@@ -69,9 +67,8 @@ class Workspace(QWidget):
         panels = {name: dock.panel.spec for name, dock in self.docks.items()}
         return Layout(root, groups, panels, [Floating(name, place) for name, place in windows if name])
 
-    def dismantle(self) -> None:
-        """Closes the floating windows too."""
-        for dock in list(self.docks.values()):
+    def close_floating(self) -> None:
+        for dock in [dock for dock in self.docks.values() if dock.area is not self.area]:
             dock.close()
 
     def _make(self, name: str, spec: PanelSpec) -> PanelDock:
@@ -113,9 +110,7 @@ def _proportion(container: Any, layout: Layout, name: str) -> None:
     if group and group.tabs:
         container.tabClicked(container.widget(group.tabs.index(group.front) if group.front else 0).label)
     elif group and isinstance(container, QSplitter):
-        sizes = group.sizes or [1.0] * len(group.members)
-        container.setChildrenCollapsible(False)
-        container.setSizes([max(1, round(20_000 * size / sum(sizes))) for size in sizes])
+        share_out(container, group.sizes or [1.0] * len(group.members))
         for place, member in enumerate(group.members):
             _proportion(container.widget(place), layout, member)
 

@@ -53,6 +53,7 @@ class FlightSoftware:
         self._ticks = 0
         self._tests_begun = 0
         self._test: _Test | None = None
+        self._next_start: Command | None = None  # accepted, and perhaps waiting for its time tag
         self._burns: list[tuple[Command, Floats]] = []  # each with the Δv that it still owes
         self._heard: dict[str, tuple[float, Floats]] = {}  # each neighbour's last error, and its time
         self._aborted = False
@@ -108,7 +109,10 @@ class FlightSoftware:
             return
         if test.guidance is None:
             slot = self._formation.index(self._link.name)
-            test.guidance, test.began = Guidance(self._plan, slot, len(self._formation), state.position), now
+            test.guidance, test.began = (
+                Guidance(self._plan, slot, len(self._formation), (state.position, state.velocity)),
+                now,
+            )
             self._tests_begun += 1
             self._controller.reset()
         elif now - test.began >= test.guidance.duration:
@@ -216,8 +220,11 @@ class FlightSoftware:
     def _check_start(self, command: Command | None) -> None:
         if self._test:
             raise Rejected("a test is already running")
+        if self._next_start and self._next_start is not command and not self._next_start.ended:
+            raise Rejected("a test is about to start")
         if self._fuel_left <= 0:
             raise Rejected("the tank is empty")
+        self._next_start = command
 
     def _abort(self, command: Command) -> None:
         self._test, self._burns, self._aborted = None, [], True

@@ -16,14 +16,13 @@ Path = Callable[[float], Motion]  # of the time since the step began
 
 
 class Guidance:
-    def __init__(self, plan: Plan, slot: int, slots: int, position: Floats) -> None:
-        """For the vehicle in `slot` of a formation of `slots`, which starts at `position`."""
+    def __init__(self, plan: Plan, slot: int, slots: int, motion: Motion) -> None:
+        """For the vehicle in `slot` of a formation of `slots`, which starts with `motion`."""
         self.plan = plan
         self._slot, self._slots = slot, slots
         self._starts = [0.0, *accumulate(step.duration for step in plan.steps)]
         self._paths: list[Path] = []
         self._outlines: dict[int, Floats] = {}
-        motion: Motion = (position, np.zeros(3))
         for number, step in enumerate(plan.steps):
             if isinstance(step, Move):
                 following = plan.steps[number + 1]

@@ -1,5 +1,6 @@
 """The report's figures, as they stand at the playhead."""
 
+from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHeaderView, QTreeWidgetItem
 
 from groundstation.telemetry.names import is_derived, natural_order
@@ -13,6 +14,7 @@ from groundstation.ui.session import Session
 from groundstation.ui.widgets import Label, Listing, column, row
 
 _COLUMNS = ("mean", "rms", "min", "max")
+_RIGHT = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
 _KINDS = {  # the last step of a derived topic: its heading, units, and the factor from SI
     "relative_error": ("Relative error", "mm", 1e3),
     "separation": ("Separation", "m", 1.0),
@@ -29,6 +31,7 @@ class FiguresPanel(Panel):
             ["", "mean", "RMS", "min", "max"], "Separation and error show here once there are positions."
         )
         self.table.setIndentation(8)
+        self.table.header().setDefaultAlignment(_RIGHT)
         self.table.header().setStretchLastSection(False)
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
@@ -70,4 +73,7 @@ class FiguresPanel(Panel):
         _, units, scale = _KINDS[topic.rpartition("/")[2]]
         for place, name in enumerate(_COLUMNS, start=1):
             value = latest.values.get(name) if latest else None
-            self.items[topic].setText(place, "–" if value is None else wording.fixed(value * scale, units))
+            self.items[topic].setText(
+                place, "" if value is None else f"  {wording.fixed(value * scale, units)}"
+            )
+            self.items[topic].setTextAlignment(place, _RIGHT)

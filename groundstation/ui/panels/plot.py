@@ -139,7 +139,10 @@ class PlotPanel(Panel):
         )
         channels = channels[:_MOST_CURVES]
         self.canvas.remove(*(item for trace in self.traces for item in (trace.line, trace.dots)))
-        titled = bool(self.spec.title) and not stands_in and len(found) == 1
+        stand_in = channels[0].words[1].replace("_", " ").capitalize() if stands_in else ""
+        self.renamed.emit(stand_in or self.spec.title or self.title)
+        self.canvas.plot.getAxis("left").setStyle(showValues=bool(channels))
+        titled = bool(self.spec.title) and len(found) == 1
         labels, seen = channel_names.short_labels(channels, titled), Counter[str]()
         pairs = list(dict.fromkeys(channel.vehicles for channel in channels if len(channel.vehicles) == 2))
         self.traces = []
@@ -206,7 +209,6 @@ class PlotPanel(Panel):
 
     def _change(self, **changes: object) -> None:
         self.spec = replace(self.spec, **changes)
-        self.renamed.emit(self.spec.title or self.title)
 
     def _ask_title(self) -> None:
         dialog = QInputDialog(self)

@@ -23,7 +23,7 @@ def confirm(parent: QWidget, session: Session, order: Order) -> None:
     named = Order(order.name, vehicles, order.args, order.at)
     ask(
         parent,
-        "Confirm the command",
+        "Confirm",
         f"{text}\n\nThis fires thrusters.",
         {"Send": lambda: session.send(named)},
     )
