@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from groundstation.archive.column_map import load_map
+from groundstation.archive.importer import read_logs
+from groundstation.errors import UserError
+
+MAP = """
+time = "t"
+time_unit = "ms"
+length_unit = "mm"
+angle_unit = "deg"
+zero_is_lost = true
+[vehicles.cart]
+state = { position = ["x", "y"], yaw = "heading" }
+extra = { "tiny value" = 5 }
+"""
+LOG = """t,x,y,heading,tiny
+0,0,0,0,1e-5
+100,20.66,-5,90,2
+200,0,0,0,3
+300,21.5,-4,45.5,4
+300,21.5,-4,45.5,4
+"""
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(log=LOG, layout=MAP):
+        (tmp_path / "map.toml").write_text(layout)
+        (tmp_path / "log.csv").write_bytes(log if isinstance(log, bytes) else log.encode())
+        blocks, notes = read_logs([tmp_path / "log.csv"], load_map(str(tmp_path / "map.toml")))
+        return {block.topic: block for block in blocks}, " ".join(notes)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        LOG,
+        LOG.encode("utf-8-sig"),
+        LOG.encode("utf-16"),
+        LOG.encode("utf-16-be"),
+        ("Versuch über 20 °C\n\n" + LOG).encode("cp1252"),
+        LOG.replace("\n", "\r\n"),
+        LOG.replace("\n", "\r"),
+        LOG.replace(",", ";").replace(".", ","),
+        LOG.replace(",", "\t"),
+        LOG.replace(",", "   "),
+        LOG.replace(",", ", "),
+        LOG.upper(),
+        "Run 7,,,,\n,,,,\n" + LOG.replace("\n", "\n\n"),
+        "".join('"' + line.replace(",", '","') + '"\n' for line in LOG.splitlines()),
+        LOG + "400,22",
+    ],
+    ids=range(15),
+)
+def test_a_log_as_people_save_it_gives_the_same_si_values(read, log):
+    blocks, _ = read(log)
+    state = blocks["cart/state"]
+    assert state.time == pytest.approx([0.1, 0.2, 0.3])
+    np.testing.assert_allclose(
+        state.fields["position"], [[0.02066, -0.005, 0], [np.nan] * 3, [0.0215, -0.004, 0]]
+    )
+    assert state.fields["attitude"][0] == pytest.approx(Rotation.from_euler("z", 90, degrees=True).as_quat())
+    assert blocks["cart/extra"].fields["tiny value"].tolist() == [1e-5, 2, 3, 4]
+
+
+def test_an_import_says_what_it_left_out(read):
+    _, notes = read(LOG + "400,22")
+    assert "line 7, which is cut off" in notes
+    assert "1 before its first or after its last value, 1 that repeat the row before" in notes
+
+
+def test_a_first_row_of_numbers_is_data(read):
+    blocks, _ = read("1e-5,1,2\n2,3,4\n", "time = 1\n[vehicles.a]\nstate = { position = [2, 3] }")
+    assert blocks["a/state"].time.tolist() == [1e-5, 2]
+
+
+@pytest.mark.parametrize(
+    ("log", "layout", "cause"),
+    [
+        (LOG.replace("-5", "oops"), MAP, "line 3, column 3: `oops` is not a number"),
+        (LOG.replace("0,0,0,0,1e", "ca. 0,0,0,0,1e"), MAP, "line 2, column 1: `ca. 0` is not a number"),
+        (LOG.replace("200,0,0,", "200,0,"), MAP, "line 4: 4 cells"),
+        (LOG.replace("20.66", '"1,234"'), MAP, "line 3, column 2.*decimals or thousands"),
+        (LOG.replace("heading", "psi"), MAP, "'heading' for cart.*no such heading"),
+        (LOG, MAP.replace("= 5", "= 9"), "only 5 columns"),
+        (LOG, MAP.replace('"mm"', '"inch"'), "length_unit: unknown value `inch`"),
+        (LOG, MAP.replace("yaw", "jaw"), "did you mean `yaw`"),
+        ("", MAP, "no rows of numbers"),
+        (b"\x89HDF\r\n\x1a\n\x00\x00\x01", MAP, "not a text file"),
+    ],
+    ids=range(10),
+)
+def test_what_cannot_be_read_gets_its_cause_and_place(read, log, layout, cause):
+    with pytest.raises(UserError, match=cause):
+        read(log, layout)
+
+
+def test_logs_of_two_runs_are_not_mixed(lab_data):
+    with pytest.raises(UserError, match="one run at a time"):
+        read_logs(sorted(lab_data.glob("spot/*/*RED*/ExpLog*")), load_map("spot"))
+
+
+def test_each_spot_vehicle_gets_its_forces_from_its_own_log(lab_data):
+    logs = sorted(lab_data.glob("spot/three-vehicles/*/ExpLog2"))
+    blocks = {block.topic: block for block in read_logs(logs, load_map("spot"))[0]}
+    for log, name, column in zip(logs, ("BLACK", "BLUE", "RED"), (21, 41, 1), strict=True):
+        forces = np.loadtxt(log, delimiter=",")[:, column]
+        assert set(blocks[f"{name}/control"].fields["force"][:, 0]) == set(forces)

@@ -1,0 +1,38 @@
+import h5py
+import numpy as np
+import pytest
+
+from groundstation.station.offline import record_simulation
+from groundstation.testbeds import catalogue
+
+
+def fly(folder, seed, name="flight.h5", duration=None):
+    return h5py.File(record_simulation(catalogue().scenario("iss-circle"), folder / name, seed, duration))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_the_true_circle_is_at_least_as_good_as_the_one_azkarate_flew(tmp_path, seed):
+    with fly(tmp_path, seed) as file:
+        first, second = (file[f"telemetry/{name}"] for name in ("sat1", "sat2"))
+        scored = first["reference/time"][:][first["reference/scored"][:] == 1]
+        rows = np.isin(first["truth/time"][:], scored)
+        angle = 2 * np.pi * (scored - scored[0]) / 180
+        wanted = -0.8 * np.column_stack([np.cos(angle), np.sin(angle), 0 * angle])
+        flown = second["truth/position"][:][rows] - first["truth/position"][:][rows]
+        assert len(scored) == 180 * 5
+        assert np.linalg.norm(flown - wanted, axis=1).mean() < 5.1e-3
+        for vehicle in (first, second):
+            fuel = np.interp(scored[[0, -1]], vehicle["health/time"], vehicle["health/fuel_used"])
+            assert 1.25e-3 < fuel[1] - fuel[0] < 6.41e-3  # no less than the centripetal force costs
+            assert vehicle["health/fuel_used"][-1] == pytest.approx(
+                0.378e-3 * vehicle["thrusters/on_time"][:].sum()
+            )
+            assert vehicle["truth/time"][:].tolist() == vehicle["state/time"][:].tolist()
+
+
+def test_a_seed_decides_the_flight(tmp_path):
+    flights = []
+    for number, seed in enumerate((4, 4, 5)):
+        with fly(tmp_path, seed, f"{number}.h5", duration=20) as file:
+            flights.append(file["telemetry/sat2/state/position"][:].tolist())
+    assert flights[0] == flights[1] != flights[2]

@@ -1,0 +1,66 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.integrate import solve_ivp
+from scipy.spatial.transform import Rotation
+
+from groundstation_spheres import hardware, mixer
+from groundstation_spheres.body import Body
+from groundstation_spheres.dynamics import State, advance
+
+# Barbaro's table 2.1: each thruster's force and torque directions.
+TABLE = np.array(
+    [
+        [1, 0, 0, 0, 1, 0], [1, 0, 0, 0, -1, 0], [0, 1, 0, 0, 0, 1], [0, 1, 0, 0, 0, -1],
+        [0, 0, 1, 1, 0, 0], [0, 0, 1, -1, 0, 0], [-1, 0, 0, 0, -1, 0], [-1, 0, 0, 0, 1, 0],
+        [0, -1, 0, 0, 0, -1], [0, -1, 0, 0, 0, 1], [0, 0, -1, -1, 0, 0], [0, 0, -1, 1, 0, 0],
+    ]
+)  # fmt: skip
+WRENCH = 0.11 * TABLE * [1, 1, 1, 0.0965, 0.0965, 0.0965]
+REST = State(np.zeros(3), np.zeros(3), np.array([0, 0, 0, 1.0]), np.zeros(3))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_step_agrees_with_an_ode_solver(seed):
+    random = np.random.default_rng(seed)
+    attitude = Rotation.from_quat(random.normal(size=4)).as_quat()
+    state = State(random.normal(size=3), random.normal(0, 0.02, 3), attitude, random.normal(0, 0.05, 3))
+    open_for = random.uniform(0, 0.1, 12) * (random.random(12) < 0.4)
+
+    def slope(time, y):
+        wrench, q, rate = (time < open_for) @ WRENCH, y[6:10], y[10:]
+        spin = np.linalg.solve(hardware.INERTIA, wrench[3:] - np.cross(rate, hardware.INERTIA @ rate))
+        q_dot = 0.5 * np.append(q[3] * rate + np.cross(q[:3], rate), -q[:3] @ rate)
+        return np.concatenate([y[3:6], Rotation.from_quat(q).apply(wrench[:3]) / 4.16, q_dot, spin])
+
+    exact = solve_ivp(slope, (0, 0.2), np.concatenate(state), rtol=1e-9, atol=1e-11, max_step=0.005).y[:, -1]
+    stepped = np.concatenate(advance(state, open_for, 0.11, 0.2))
+    assert stepped[:6] == pytest.approx(exact[:6], abs=1e-5)
+    assert stepped[6:] == pytest.approx(exact[6:], abs=2e-4)
+
+
+@given(st.integers(0, 10_000), st.sampled_from([0.02, 2.0]))
+def test_pulses_are_legal_and_give_the_wanted_force_or_at_least_its_direction(seed, size):
+    random = np.random.default_rng(seed)
+    force, torque = random.uniform(-size, size, 3), random.uniform(-1e-3, 1e-3, 3)
+    on_time = mixer.mix(force, torque)
+    assert ((on_time == 0) | ((on_time >= 0.01) & (on_time <= 0.4 + 1e-12))).all()
+    assert on_time * 1000 == pytest.approx(np.round(on_time * 1000))
+    given_force, given_torque = np.split(on_time @ WRENCH, 2)
+    scale = min(1, np.linalg.norm(given_force) / np.linalg.norm(force)) if size > 1 else 1
+    assert given_force == pytest.approx(scale * force, abs=2 * 0.11 * 0.0055)
+    assert given_torque == pytest.approx(torque, abs=2 * 0.11 * 0.0965 * 0.0055)
+
+
+def test_the_tank_empties_at_the_flow_rate_and_then_gives_no_thrust():
+    body = Body(REST, np.random.default_rng(0))
+    pair = np.array([0.4, 0.4] + [0.0] * 10)
+    body.fire(pair)
+    for _ in range(5):
+        body.tick()
+    assert body.fuel == pytest.approx(0.172 - 0.8 * 0.378e-3)
+    body.fuel, before = 0.0, body.state.velocity
+    body.fire(pair)
+    body.tick()
+    assert body.state.velocity.tolist() == before.tolist()

@@ -1,0 +1,65 @@
+"""The manual's examples, run as they are printed."""
+
+import re
+import sys
+
+import pytest
+
+from groundstation.archive.column_map import load_map
+from groundstation.commanding.orders import upload
+from groundstation.link.sockets import free_endpoints
+from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
+from groundstation.ui.layout_file import load_layout
+from support import ROOT, refuse, succeed, until
+
+
+def examples(page, language):
+    return re.findall(
+        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
+    )
+
+
+@pytest.fixture
+def connect(spawn, start_station):
+    def connect(script):
+        telemetry, commands = free_endpoints(2)
+        script = script.replace(TELEMETRY_ENDPOINT, telemetry).replace(COMMAND_ENDPOINT, commands)
+        spawn("-c", script, program=[sys.executable])
+        return start_station(telemetry, commands=commands)
+
+    return connect
+
+
+def test_the_ten_line_publisher_is_heard(connect):
+    script = examples("connecting.md", "python")[0]
+    assert len(script.splitlines()) <= 10
+    station = connect(script)
+    assert until(lambda: station.latest("cart/state"))["motor_temp"] >= 20
+
+
+def test_the_vehicle_example_takes_commands(connect):
+    station = connect(examples("connecting.md", "python")[1])
+    station.await_uplink(vehicles=1)
+    assert "more than 50 mm/s" in refuse("send", "impulse", "--vehicle", "cart", "--dv", 1, 0, 0, "--yes")
+    succeed("send", "impulse", "--vehicle", "cart", "--dv", 0, 0.01, 0, "--yes")
+    until(lambda: station.latest("cart/state")["velocity"] == [0, 0.01, 0])
+
+
+@pytest.mark.parametrize(
+    ("page", "number", "read", "expected"),
+    [
+        ("commanding.md", 0, lambda path: upload("plan", path).args["name"], "Small circle"),
+        ("commanding.md", 1, lambda path: upload("gains", path).args["name"], "Mine"),
+        ("importing.md", 0, lambda path: load_map(path).time_unit, "ms"),
+        ("session.md", 0, lambda path: load_layout(path).panels["speed"].unit, "mm/s"),
+    ],
+)
+def test_the_toml_examples_are_valid(tmp_path, page, number, read, expected):
+    (tmp_path / "a.toml").write_text(examples(page, "toml")[number], encoding="utf-8")
+    assert read(str(tmp_path / "a.toml")) == expected
+
+
+def test_every_link_leads_to_a_file():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for target in re.findall(r"\]\(([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"

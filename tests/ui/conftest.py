@@ -1,0 +1,42 @@
+import pytest
+from PySide6.QtCore import QEvent
+from PySide6.QtWidgets import QApplication
+
+from groundstation.station.recordings import open_recording
+from groundstation.ui.application import Application
+from groundstation.ui.layout_file import load_layout
+from support import circling, record
+
+
+@pytest.fixture
+def application(qtbot):
+    made = Application()
+    yield made
+    for window in list(made.windows):
+        window.close_now()
+        window.deleteLater()
+    if made.start_page:
+        made.start_page.close()
+    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    assert [widget for widget in QApplication.topLevelWidgets() if widget.isVisible()] == []
+
+
+@pytest.fixture
+def replay(application, tmp_path):
+    def replay(messages=None, layout="review"):
+        path = record(tmp_path / f"{len(application.windows)}.h5", messages or circling())
+        window = application.show_recording(open_recording(path), load_layout(str(layout)))
+        window.picture()
+        return window
+
+    return replay
+
+
+@pytest.fixture
+def attach(application):
+    def attach(station):
+        window = application.show_station(station.endpoint, load_layout("live"))
+        window.picture()
+        return window
+
+    return attach

@@ -1,0 +1,162 @@
+from itertools import count
+
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+
+from groundstation import Radio, Vehicle
+from groundstation.station import registry
+from groundstation.station.recordings import open_recording
+from groundstation.ui.layout_file import load_layout
+from support import circling, report
+from window_support import click, dialog, inked, panel, pick_file, press, readings, scroll, until
+
+
+def test_curves_appear_as_data_does_and_the_replay_shows_the_same_figures(
+    publisher, station, attach, application
+):
+    window = attach(station)
+    assert "WAITING" in window.header.mode.text()
+    assert "fuel_used" in panel(window, "fuel").canvas.hint.text()
+    publisher.send([*circling(), ("a/state", b"junk")])
+    until(lambda: readings(panel(window, "fuel")).get("b", "").startswith("2 g"))
+    assert window.header.mode.text() == "● LIVE"
+    assert "Skipped a message on a/state" in window.notice.label.text()
+    until(lambda: "stale" in panel(window, "vehicles").cards["a"].state.text())
+    assert "silent" in window.header.downlink.text()
+    live = readings(panel(window, "error"))["a → b"]
+    assert "(stale)" in live
+    again = application.show_recording(open_recording(station.stop()), load_layout("review"))
+    again.picture()
+    assert readings(panel(again, "error"))["a → b"] == live.replace(" (stale)", "")
+    until(lambda: "NO STATION" in window.header.mode.text())
+
+
+def test_attaching_late_brings_the_whole_history(publisher, station, attach):
+    publisher.send(circling(seconds=200))
+    until(lambda: station.latest("b/health").get("timestamp") == 200)
+    window = attach(station)
+    fuel = panel(window, "fuel")
+    assert fuel.traces[1].line.getData()[0][[0, -1]].tolist() == [0, 200]
+    assert inked(fuel.canvas, window.session.colour("b")).any(axis=0).sum() > 400
+
+
+def test_zooming_pauses_the_view_and_one_click_returns(drifting, attach):
+    window = attach(drifting)
+    plot, view = panel(window, "separation"), window.session.view
+    scroll(plot)
+    until(window.transport.paused.isVisible)
+    held, end = plot.canvas.box.viewRange()[0], view.end
+    until(lambda: view.end > end + 2)
+    assert plot.canvas.box.viewRange()[0] == held
+    click(window.transport.reset)
+    until(lambda: plot.canvas.box.viewRange()[0][1] > view.end and not window.transport.paused.isVisible())
+
+
+def test_upload_start_and_abort_from_the_window(drifting, attach, tmp_path):
+    window = attach(drifting)
+    uplink = panel(window, "uplink")
+    assert window.header.mode.text() == "● LIVE · SIMULATED"
+    assert not uplink.plan.upload.isEnabled() and "Choose a file" in uplink.plan.upload.toolTip()
+    (tmp_path / "bad.toml").write_text('testbed = "spheres"\nname = "Bad"\nsteps = []')
+    press(uplink, "Browse…")
+    pick_file(uplink, tmp_path / "bad.toml")
+    assert "✗ bad.toml: steps" in uplink.plan.verdict.text()
+    for tab, form, name in ((1, uplink.gains, "gentle"), (0, uplink.plan, "line-up")):
+        uplink.tabs.setCurrentIndex(tab)
+        form.files.setCurrentText(name)
+        until(form.upload.isEnabled)
+        click(form.upload)
+        until(
+            lambda form=form, name=name: (
+                name[:4].title() in form.on_board.text() and "differs" not in form.on_board.text()
+            )
+        )
+        assert "sat1 ✓ completed    sat2 ✓ completed" in uplink.outcome.text()
+    click(uplink.start)
+    assert "on sat1, sat2?" in dialog(window).text()
+    press(dialog(window), "Send")
+    until(lambda: "Line up, step 1/2" in window.header.test.text() and panel(window, "error").traces)
+    click(window.header.abort)
+    until(lambda: window.header.test.text() == "No test running")
+    table = panel(window, "commands").table
+    assert [table.topLevelItem(row).text(3) for row in (0, 2)] == ["✓ completed", "– cancelled: aborted"]
+
+
+def test_an_impulse_goes_to_the_vehicle_that_the_confirmation_names(drifting, attach):
+    window = attach(drifting)
+    uplink = panel(window, "uplink")
+    uplink.tabs.setCurrentIndex(2)
+    form = uplink.impulse
+    for name in ("sat1", "sat2", "sat1", "sat2"):
+        form.vehicle.setCurrentText(name)
+    form.dv[1].selectAll()
+    QTest.keyClicks(form.dv[1], "12,5")
+    QTest.keyClick(form.dv[1], Qt.Key.Key_Tab)
+    until(form.send.isEnabled)
+    click(form.send)
+    press(dialog(window), "Cancel")
+    click(form.send)
+    assert "Impulse of (0, 12.5, 0) mm/s\non sat2?" in dialog(window).text()
+    form.vehicle.setCurrentText("sat1")
+    press(dialog(window), "Send")
+    until(lambda: "sat2 ✓ completed" in uplink.outcome.text())
+    assert len(window.session.ledger.entries) == 1
+    assert drifting.latest("sat2/truth")["velocity"][1] == pytest.approx(0.0125, abs=0.002)
+    until(lambda: readings(panel(window, "fuel"))["sat2"] != "0 g")
+    assert readings(panel(window, "fuel"))["sat1"] == "0 g"
+
+
+def test_a_dead_command_link_shows_before_anyone_sends(publisher, start_station, attach):
+    with Radio("tcp://127.0.0.1:*", "tcp://127.0.0.1:*") as radio:
+        vehicle, clock = Vehicle("a", radio), count()
+        window = attach(start_station(publisher.endpoint, commands=radio.commands))
+
+        def shows(text):
+            publisher.send([("a/state", {"timestamp": next(clock) / 100})])
+            return window.header.uplink.text() == text
+
+        until(lambda: vehicle.poll(0) or shows("✓ uplink"))
+    until(lambda: shows("▲ uplink down"))
+    start = panel(window, "uplink").start
+    assert not start.isEnabled() and "nothing is listening" in start.toolTip()
+
+
+def test_closing_asks_whether_to_stop_the_station(publisher, station, attach, application):
+    publisher.send(circling())
+    window = attach(station)
+    window.close()
+    press(dialog(window), "Cancel")
+    assert window.isVisible()
+    window.close()
+    press(dialog(window), "Leave it running")
+    assert not window.isVisible() and station.status.recording
+    window = attach(station)
+    window.close()
+    press(dialog(window), "Stop the station")
+    application.await_stations()
+    assert report(station.path)["vehicles"]["a"]["samples"] == 101
+    assert station.process.wait(30) == 0
+
+
+def test_the_start_page_flies_a_demo_and_opens_its_recording(application, tmp_path):
+    page = application.show_start_page()
+    press(page, "iss-circle")
+    (window,) = until(lambda: application.windows)
+    try:
+        until(lambda: readings(panel(window, "error")) and "T+" in window.header.test.text())
+    finally:
+        window.stop_wanted.emit()
+        application.await_stations()
+    assert registry.running() == []
+    page = application.show_start_page()
+    (tmp_path / "no.h5").write_text("no")
+    press(page, "Browse…")
+    pick_file(page, tmp_path / "no.h5")
+    assert "not a recording" in dialog(page).text()
+    dialog(page).close()
+    page.recent.itemActivated.emit(page.recent.topLevelItem(0), 0)
+    assert (
+        application.windows[0].picture()
+        and application.windows[0].header.mode.text() == "▶ REPLAY · SIMULATED"
+    )

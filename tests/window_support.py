@@ -1,0 +1,73 @@
+"""Looks at and handles real widgets."""
+
+import numpy as np
+from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtGui import QAction, QColor, QDragEnterEvent, QDropEvent, QImage, QWheelEvent
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineEdit, QMessageBox
+
+import support
+
+
+def until(condition):
+    return support.until(condition, pause=lambda: QTest.qWait(10))
+
+
+def panel(window, name):
+    return window.workspace.docks[name].panel
+
+
+def click(widget, position=None):
+    assert widget.isEnabled() and widget.isVisible()
+    QTest.mouseClick(widget, Qt.MouseButton.LeftButton, pos=position or widget.rect().center())
+
+
+def press(parent, text):
+    (found,) = [one for one in parent.findChildren(QAbstractButton) if one.text() == text and one.isVisible()]
+    click(found)
+
+
+def choose(parent, text):
+    """Triggers a menu item."""
+    (action,) = [one for one in parent.findChildren(QAction) if one.text().replace("&", "") == text]
+    action.trigger()
+
+
+def dialog(parent, kind=QMessageBox):
+    (found,) = until(lambda: [one for one in parent.findChildren(kind) if one.isVisible()])
+    return found
+
+
+def pick_file(parent, path):
+    chooser = dialog(parent, QFileDialog)
+    chooser.findChild(QLineEdit, "fileNameEdit").setText(str(path))
+    chooser.accept()
+
+
+def drop(target, data):
+    common = (Qt.DropAction.CopyAction, data, Qt.MouseButton.LeftButton, Qt.KeyboardModifier.NoModifier)
+    QApplication.sendEvent(target, QDragEnterEvent(QPointF(50, 50), *common))
+    QApplication.sendEvent(target, QDropEvent(QPointF(50, 50), *common))
+
+
+def scroll(plot):
+    port = plot.canvas.widget.viewport()
+    middle = QPointF(port.rect().center())
+    buttons = (Qt.MouseButton.NoButton, Qt.KeyboardModifier.NoModifier, Qt.ScrollPhase.NoScrollPhase, False)
+    QApplication.sendEvent(
+        port, QWheelEvent(middle, QPointF(port.mapToGlobal(middle)), QPoint(), QPoint(0, 240), *buttons)
+    )
+
+
+def readings(plot):
+    return {entry.label: entry.reading for entry in plot.legend.entries}
+
+
+def inked(widget, colour):
+    """Which of the widget's pixels have the hue of `colour`, as rows by columns."""
+    image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGBA8888)
+    pixels = np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(float)
+    tint = pixels - pixels.mean(axis=2, keepdims=True)
+    wanted = np.array(QColor(colour).getRgb()[:3], float)
+    wanted = (wanted - wanted.mean()) / np.linalg.norm(wanted - wanted.mean())
+    return (tint @ wanted > 30) & (tint @ wanted > 0.95 * np.linalg.norm(tint, axis=2))
