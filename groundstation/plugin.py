@@ -1,9 +1,11 @@
 """The public interface for plugins. A plugin exposes one Testbed."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol, TypeVar
+from typing import Annotated, Any, NamedTuple, Protocol, TypeVar
+
+import msgspec
 
 from groundstation.errors import UserError
 from groundstation.files.toml import convert, pop_key, read_toml
@@ -13,7 +15,12 @@ from groundstation.link.wire import content_hash
 __all__ = [
     "Command",
     "Connect",
+    "Fault",
     "Flight",
+    "Mirror",
+    "MirrorOutput",
+    "MirrorSpec",
+    "Packet",
     "Rejected",
     "Scenario",
     "Testbed",
@@ -30,6 +37,12 @@ Connect = Callable[[str], Vehicle]
 """Puts a simulated vehicle of the given name on the link, with a new `boot`."""
 
 
+class Fault(msgspec.Struct, frozen=True, kw_only=True, tag_field="name"):
+    """Something that can be made to go wrong in a simulation. A subclass's tag is its name."""
+
+    at: Annotated[float, msgspec.Meta(ge=0)] = 0.0  # s into the flight
+
+
 class Flight(Protocol):
     """A simulation in progress."""
 
@@ -44,6 +57,9 @@ class Flight(Protocol):
     def step(self) -> None:
         """Polls commands, publishes telemetry, and advances `time` by one tick."""
 
+    def inject(self, fault: Any) -> None:
+        """Starts one of the scenario's `faults` now. It is never called if there are none."""
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -52,6 +68,47 @@ class Scenario:
     duration: float  # s
     start: Callable[[int, Connect], Flight]  # from a seed
     waits_for_commands: bool = False  # so on the wire it runs until it is stopped
+    faults: Sequence[type[Fault]] = ()
+
+
+class Packet(NamedTuple):
+    """One message. An absent value is missing from `fields`, or is NaN."""
+
+    vehicle: str
+    name: str
+    time: float  # s, session time
+    fields: Mapping[str, Any]
+
+
+class MirrorOutput(Protocol):
+    def record(self, subject: str, name: str, time: float, /, **values: Any) -> None:
+        """Adds a row of numbers or arrays to `derived/subject/name`.
+
+        The Mirror panel shows `mirror_error` (`error`, `bound`, `degraded`) and all of `innovations`.
+        """
+
+    def alarm(
+        self, name: str, vehicle: str, time: float, message: str, *, part: str = "", channel: str = "",
+        value: float | None = None, units: str = "",
+    ) -> None:  # fmt: skip
+        """Raises a warning that names a cause, or updates it. With no `vehicle` it concerns them all."""
+
+    def clear(self, name: str, vehicle: str, time: float, *, part: str = "") -> None: ...
+
+
+class Mirror(Protocol):
+    def feed(self, packet: Packet) -> None:
+        """Gets the packets of all the testbed's vehicles as they arrived, without those that came late."""
+
+
+@dataclass(frozen=True)
+class MirrorSpec:
+    """`settings` is a msgspec struct of numbers, whose defaults are those on board."""
+
+    start: Callable[[Any, MirrorOutput], Mirror]  # from its settings
+    settings: type[Any]
+    packets: Sequence[str]  # in the order in which a vehicle sends those of one instant
+    units: Mapping[str, str] = field(default_factory=dict)  # of the fields that it records
 
 
 @dataclass(frozen=True)
@@ -61,8 +118,9 @@ class Testbed:
     name: str
     plan: type[Any]
     gains: type[Any]
-    folder: Path  # holds plans/*.toml and gains/*.toml
+    folder: Path  # holds plans/*.toml, gains/*.toml and dictionary.toml
     scenarios: Sequence[Scenario] = ()
+    mirror: MirrorSpec | None = None  # for the vehicles whose `info` packet names this testbed
 
     __test__ = False  # not a pytest class, whatever its name
 

@@ -56,6 +56,7 @@ class VehicleColumns(msgspec.Struct, frozen=True):
     extra: dict[str, ColumnName] = {}  # any other columns, kept as they are
     file: str | None = None  # a pattern for the vehicle's own log, where each has one
     radius: Annotated[float, Meta(gt=0)] | None = None  # m
+    mass: Annotated[float, Meta(gt=0)] | None = None  # kg, so that the mirror can use the force
 
 
 class ColumnMap(msgspec.Struct, frozen=True):

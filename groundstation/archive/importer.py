@@ -78,7 +78,7 @@ class _VehicleReader:
         if not len(blocks[0]):
             self._notes.append(f"{self._name}: left out, since it has no position in {self._table.path}")
             return []
-        facts = {"volume": self._layout.volume, "radius": vehicle.radius}
+        facts = {"volume": self._layout.volume, "radius": vehicle.radius, "mass": vehicle.mass}
         if info := {name: np.array([value], float) for name, value in facts.items() if value}:
             blocks.append(Block.at(f"{escape(self._name)}/info", blocks[0].time[:1], info))
         return [block for block in blocks if len(block)]

@@ -14,6 +14,7 @@ from typing import Any
 import msgspec
 
 from groundstation.errors import UserError
+from groundstation.telemetry.actions import Action
 from groundstation.telemetry.events import Event
 from groundstation.telemetry.frames import Frames
 
@@ -30,7 +31,12 @@ class Logged(msgspec.Struct, array_like=True, tag="event"):
     event: Event
 
 
-Record = Opening | Frames | Logged
+class Acted(msgspec.Struct, array_like=True, tag="action"):
+    action: Action
+    time: float  # on the station's clock
+
+
+Record = Opening | Frames | Logged | Acted
 
 
 def journal_path(recording: Path) -> Path:

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Self
 
 import h5py
+import msgspec
 import numpy as np
 
 from groundstation.archive import schema
 from groundstation.errors import UserError
 from groundstation.telemetry import packets
 from groundstation.telemetry.column import Column
+from groundstation.telemetry.dictionary import Dictionary
 from groundstation.telemetry.events import Event
 from groundstation.telemetry.frames import MAX_LIST
 from groundstation.telemetry.history import History
@@ -83,6 +85,10 @@ class Recording:
                 self.history.events.append(Event(time, received, kind, vehicle, message, json.loads(detail)))
         if "configuration" in self._file:
             self.history.configuration = json.loads(self._dataset(self._file["configuration"])[()])
+        if "dictionary" in self._file:
+            self.history.dictionary = msgspec.json.decode(
+                self._dataset(self._file["dictionary"])[()], type=Dictionary
+            )
 
     def _topic_groups(self) -> Iterator[tuple[str, h5py.Group]]:
         for root in ("telemetry", DERIVED):
@@ -117,6 +123,7 @@ class Recording:
         series = Series(topic, tuple(vehicles), {name: _column(item) for name, item in datasets.items()})
         for name, dataset in datasets.items():
             series.units[name] = str(dataset.attrs.get("units", ""))
+            series.descriptions[name] = str(dataset.attrs.get("description", ""))
             series.pyramids[name] = Pyramid(
                 series.columns[name], self._levels(topic, name, series.columns[name])
             )

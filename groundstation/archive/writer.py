@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import h5py
+import msgspec
 import numpy as np
 
 from groundstation.archive import schema
@@ -93,7 +94,10 @@ class RecordingWriter:
             group.attrs["vehicles"] = json.dumps(series.vehicles, ensure_ascii=False)
             for name, units in series.units.items():
                 if units:
-                    group[name].attrs["units"] = units
+                    group[name].attrs["units"] = _text(units)
+            for name, description in series.descriptions.items():
+                if description:
+                    group[name].attrs["description"] = _text(description)
         events, table = self._history.events, self._file.create_group("events")
         for name in schema.EVENT_NUMBERS:
             table[name] = np.array([getattr(event, name) for event in events], float)
@@ -103,6 +107,7 @@ class RecordingWriter:
                 name, data=np.array([_text(getattr(e, name)) for e in events], object), dtype=_TEXT
             )
         self._file["configuration"] = _text(self._history.configuration)
+        self._file["dictionary"] = _text(msgspec.to_builtins(self._history.dictionary))
 
 
 def _text(value: object) -> str:

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.terminal import Layout, Seed, Speed, has_display, tell
+from groundstation.cli.terminal import Dictionaries, Faults, Layout, Seed, Speed, has_display, tell
 
 
 def demo(
@@ -13,21 +13,27 @@ def demo(
     seed: Seed = 0,
     speed: Speed = 1.0,
     record: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Where to record.")] = None,
+    fault: Faults = None,
+    dictionary: Dictionaries = None,
     layout: Layout = None,
 ) -> None:
     """Fly a simulated formation: simulator, station and window together."""
+    from groundstation.simulation.runner import Sortie, check_faults
     from groundstation.testbeds import catalogue
 
-    chosen = catalogue().scenario(scenario)
+    chosen, sortie = catalogue().scenario(scenario), Sortie(seed, faults=tuple(fault or ()))
+    check_faults(chosen, sortie)
     if has_display():
         from groundstation.cli.live import run_with_window
         from groundstation.station.processes import demo_settings
         from groundstation.station.settings import Demo, Settings
 
-        run_with_window(demo_settings(Demo(chosen.name, seed, speed), Settings(record=record)), layout)
+        settings = Settings(record=record, dictionaries=tuple(dictionary or ()))
+        run_with_window(demo_settings(Demo(chosen.name, seed, speed, sortie.faults), settings), layout)
         return
     from groundstation.cli.report import report
     from groundstation.station.offline import record_simulation
+    from groundstation.telemetry.dictionary import read_layer
 
     tell(f"There is no display, so {chosen.name} flies at full speed with no window.")
-    report([record_simulation(chosen, record, seed)])
+    report([record_simulation(chosen, record, sortie, list(map(read_layer, dictionary or ())))])

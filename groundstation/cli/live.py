@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.terminal import Layout, has_display, stop_on_signals, tell
+from groundstation.cli.terminal import Dictionaries, Layout, has_display, stop_on_signals, tell
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
 from groundstation.station.settings import Demo, Settings
 
@@ -31,10 +31,12 @@ def live(
     console: Annotated[
         str | None, typer.Option(metavar="EP", help="Where consoles attach. Default: a free local port.")
     ] = None,
+    dictionary: Dictionaries = None,
     layout: Layout = None,
     demo: Annotated[str | None, typer.Option(hidden=True)] = None,
     seed: Annotated[int, typer.Option(hidden=True)] = 0,
     speed: Annotated[float, typer.Option(hidden=True)] = 1.0,
+    fault: Annotated[list[str] | None, typer.Option(hidden=True)] = None,
 ) -> None:
     """Run a station: receive, record and command. Ctrl+C ends it cleanly."""
     settings = Settings(
@@ -43,7 +45,8 @@ def live(
         bind,
         record,
         console,
-        Demo(demo, seed, speed) if demo else None,
+        Demo(demo, seed, speed, tuple(fault or ())) if demo else None,
+        tuple(dictionary or ()),
     )
     if not headless and has_display():
         run_with_window(settings, layout)

@@ -10,7 +10,7 @@ import typer
 import zmq
 
 from groundstation import __version__
-from groundstation.cli import attach, demo, import_, live, open_, publish, recover, report, send, sim
+from groundstation.cli import attach, demo, import_, live, mirror, open_, publish, recover, report, send, sim
 from groundstation.cli.terminal import require_display, warn
 from groundstation.errors import UserError
 
@@ -26,6 +26,7 @@ app.command("attach")(attach.attach)
 app.add_typer(send.app, name="send")
 app.command("open")(open_.open_recordings)
 app.command("report")(report.report)
+app.command("mirror")(mirror.mirror)
 app.command("sim")(sim.sim)
 app.command("import")(import_.import_logs)
 app.command("publish")(publish.publish)

@@ -95,11 +95,12 @@ def _uplink(context: typer.Context, order: "Order", yes: bool, station: str | No
     earlier_yes, earlier_station = context.obj
     with StationClient(registry.choose(station or earlier_station, "with --station")) as client:
         status, _ = client.ask()
+        usual = [name for name, one in status.vehicles.items() if one.is_target]
         text = describe(order.name, order.args, order.at)
         if not (yes or earlier_yes):
             if not sys.stdin.isatty():
                 raise UserError("Nothing was sent: there is no terminal to confirm on. Add --yes.")
-            if not typer.confirm(f"{text}, on {', '.join(order.vehicles or status.vehicles)}?"):
+            if not typer.confirm(f"{text}, on {', '.join(order.vehicles or usual)}?"):
                 raise UserError("Nothing was sent.")
         sent = client.send(order)
         entries = _await_answers(client, sent.ids, status.events)

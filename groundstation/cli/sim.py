@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.terminal import Duration, Seed, Speed, stop_on_signals, tell
+from groundstation.cli.terminal import Dictionaries, Duration, Faults, Seed, Speed, stop_on_signals, tell
 from groundstation.errors import UserError
 from groundstation.link.radio import Radio
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
@@ -19,33 +19,39 @@ def sim(
     seed: Seed = 0,
     speed: Speed = 1.0,
     duration: Duration = None,
+    fault: Faults = None,
     telemetry: Annotated[str, typer.Option(metavar="EP", help="Where to publish.")] = TELEMETRY_ENDPOINT,
     commands: Annotated[str, typer.Option(metavar="EP", help="Where to take commands.")] = COMMAND_ENDPOINT,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.h5", help="Fly offline at full speed, into this recording.")
     ] = None,
+    dictionary: Dictionaries = None,
     supervised: Annotated[bool, typer.Option("--supervised", hidden=True)] = False,
 ) -> None:
     """Fly simulated vehicles, on the wire or offline."""
-    from groundstation.simulation.runner import fly_on_wire
+    from groundstation.simulation.runner import Sortie, check_faults, fly_on_wire
     from groundstation.testbeds import catalogue
 
     chosen = catalogue().scenario(scenario)
+    sortie = Sortie(seed, math.inf if supervised else duration, tuple(fault or ()))
+    check_faults(chosen, sortie)
     if out is not None:
         from groundstation.station.offline import record_simulation
+        from groundstation.telemetry.dictionary import read_layer
 
         if duration == math.inf:
             raise UserError("An offline flight needs a finite --duration.")
-        tell(f"Wrote {record_simulation(chosen, out, seed, duration)}")
+        tell(f"Wrote {record_simulation(chosen, out, sortie, list(map(read_layer, dictionary or ())))}")
         return
+    if dictionary:
+        raise UserError("A dictionary belongs to the station: give it to `live`, or add --out.")
     stop = stop_on_signals()
     if supervised:  # by a demo's station, which holds our standard input open for as long as it lives
-        duration = math.inf
         threading.Thread(target=_stop_at_end_of_input, args=(stop,), daemon=True).start()
     with Radio(telemetry, commands) as radio:
         tell(f"Flying {chosen.name}: telemetry on {radio.telemetry}, commands on {radio.commands}")
         radio.wait_for_station(10 * _GRACE if supervised else _GRACE)
-        fly_on_wire(chosen, radio, seed, speed, duration, stop)
+        fly_on_wire(chosen, sortie, radio, speed, stop)
 
 
 def _stop_at_end_of_input(stop: threading.Event) -> None:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -24,6 +25,16 @@ Speed = Annotated[float, typer.Option(metavar="X", callback=_above_zero, help="T
 Duration = Annotated[
     float | None,
     typer.Option(metavar="S", callback=_above_zero, help="Seconds to fly, if not the scenario's own."),
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option("--fault", metavar="F", help="As thruster-dead,vehicle=sat2,thruster=3,at=60; repeatable."),
+]
+Dictionaries = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--dictionary", metavar="FILE", help="Your own units, limits and derived channels; repeatable."
+    ),
 ]
 Layout = Annotated[str | None, typer.Option(metavar="NAME_OR_FILE", help="The window's layout.")]
 

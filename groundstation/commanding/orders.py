@@ -61,6 +61,8 @@ def describe(name: str, args: dict[str, Any], at: float | None = None) -> str:
     text = {"start": "Start the test", "abort": "Abort"}.get(name, name)
     if name in ("load_plan", "load_gains"):
         text = f"Load {'plan' if name == 'load_plan' else 'gain set'} “{args.get('name', 'unnamed')}”"
+    elif name == "fault":
+        text = f"Inject {args.get('fault')}"
     elif name == "impulse":
         text = f"Impulse of ({', '.join(f'{1000 * value:g}' for value in args['dv'])}) mm/s"
     return text if at is None else f"{text} at {at:.10g} s"

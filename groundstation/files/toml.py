@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import msgspec
+import tomli_w
 from msgspec import inspect
 
 from groundstation.errors import UserError
@@ -34,6 +35,29 @@ def read_toml(path: Path, version: int) -> dict[str, Any]:
     if found > version:
         raise UserError(f"{path} has format_version {found}; this groundstation reads up to {version}.")
     return content
+
+
+def write_toml(path: Path, version: int, content: dict[str, Any]) -> None:
+    draft = path.with_name(path.name + ".partial")  # so that a failed save leaves the old file whole
+    try:
+        draft.write_text(tomli_w.dumps({"format_version": version, **content}), encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        raise UserError(f"Cannot save {path}: {error.strerror}.") from error
+
+
+def read_settings(settings: Iterable[str], source: str) -> dict[str, Any]:
+    """From `key=value` texts, as on a command line. What reads as a number becomes one."""
+    values: dict[str, Any] = {}
+    for setting in filter(str.strip, settings):
+        key, equals, text = (part.strip() for part in setting.partition("="))
+        if not equals or key.casefold() in values:
+            raise UserError(f"{source}: `{setting}` must be key=value, with each key once.")
+        try:
+            values[key.casefold()] = int(text) if text.lstrip("-").isdecimal() else float(text)
+        except ValueError:
+            values[key.casefold()] = text
+    return values
 
 
 def pop_key(table: dict[str, Any], key: str, default: object = None) -> Any:
@@ -63,11 +87,23 @@ def _tidy(value: Any, info: inspect.Type, where: str) -> Any:
         case inspect.StructType(), dict():
             return _tidy_struct(value, info, where)
         case inspect.DictType(), dict():
-            return {key: _tidy(item, info.value_type, f"{where}.{key}") for key, item in value.items()}
+            return {key: _entry(item, info.value_type, f"{where}.{key}") for key, item in value.items()}
         case _, list():
             item_type = getattr(info, "item_type", inspect.AnyType())
             return [_tidy(item, item_type, f"{where}[{index}]") for index, item in enumerate(value)]
     return value
+
+
+def _entry(value: Any, info: inspect.Type, where: str) -> Any:
+    """Validates one entry of a table by itself, since msgspec's errors leave out the entry's key."""
+    tidied = _tidy(value, info, where)
+    if isinstance(info, inspect.StructType):
+        try:
+            msgspec.convert(tidied, info.cls)
+        except msgspec.ValidationError as error:
+            reason, _, inner = str(error).partition(" - at `$")
+            raise msgspec.ValidationError(f"{reason} - at `{where}{inner or '`'}") from None
+    return tidied
 
 
 def _tidy_struct(table: dict[str, Any], info: inspect.StructType, where: str) -> dict[str, Any]:

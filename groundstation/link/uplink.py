@@ -30,16 +30,14 @@ class Uplink:
 
     def ping(self, vehicle: str, expires: float) -> None:
         """Looks for the vehicle on every endpoint until it answers, then checks on that one."""
-        message = CommandMessage(f"{_PING}{uuid.uuid4()}", vehicle, "ping", {}, expires)
-        for endpoint in self._candidates(vehicle):
-            self._send(endpoint, message)
+        self.send(CommandMessage(f"{_PING}{uuid.uuid4()}", vehicle, "ping", {}, expires))
 
-    def obstacle(self, vehicle: str) -> str | None:
-        """Why a command cannot be sent to the vehicle now."""
+    def obstacle(self, vehicle: str, anywhere: bool = False) -> str | None:
+        """Why a command cannot be sent now. With `anywhere`, it need not be known where the vehicle is."""
         endpoints = self._candidates(vehicle)
         if not any(self.sockets[endpoint].poll(0, zmq.POLLOUT) for endpoint in endpoints):
-            return f"nothing is listening for commands on {', '.join(endpoints)}"
-        if len(endpoints) > 1:
+            return f"nothing is listening for commands on {', '.join(endpoints) or 'any endpoint'}"
+        if len(endpoints) > 1 and not anywhere:
             return f"{vehicle} has not answered on any command endpoint"
         return None
 
@@ -49,9 +47,9 @@ class Uplink:
     def has_answered(self, vehicle: str) -> bool:
         return vehicle in self._answered
 
-    def send(self, message: CommandMessage) -> bool:
-        """Whether it left. It goes to one endpoint only, so call `obstacle` first."""
-        return self._send(self._candidates(message.vehicle)[0], message)
+    def send(self, message: CommandMessage) -> int:
+        """To the vehicle's endpoint, or to all if that is not known. Returns how many copies left."""
+        return sum(self._send(endpoint, message) for endpoint in self._candidates(message.vehicle))
 
     def replies(self, now: float) -> list[Reply | str]:
         """The replies to commands other than pings. For an unreadable one, what is wrong with it."""

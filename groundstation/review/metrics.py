@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from groundstation.telemetry import geometry
-from groundstation.telemetry.block import Array
+from groundstation.telemetry.alarms import RAISED, alarm_of
 from groundstation.telemetry.column import as_float
 from groundstation.telemetry.geometry import Member, Samples
 from groundstation.telemetry.history import History
@@ -47,6 +47,7 @@ class AlarmFigures(msgspec.Struct, frozen=True):
     name: str
     severity: str
     message: str
+    cause: str | None  # the name of the alarm that it is grouped under
 
 
 class Report(msgspec.Struct, frozen=True):
@@ -81,7 +82,27 @@ def measure(history: History) -> Report:
     duration = history.end - history.start
     skipped = int(history.configuration.get("skipped_messages", 0))
     simulated = "sim" in history.configuration.get("sources", ())
-    return Report(None if math.isnan(duration) else duration, vehicles, pairs, [], skipped, simulated)
+    return Report(
+        None if math.isnan(duration) else duration, vehicles, pairs, _alarms(history), skipped, simulated
+    )
+
+
+def _alarms(history: History) -> list[AlarmFigures]:
+    """Each time that one was raised, with its message then, and the worst severity that it reached."""
+    changes = [(event, alarm) for event in history.events if (alarm := alarm_of(event))]
+    last = {alarm.id: alarm for _, alarm in changes}
+    worst = {(alarm.id, alarm.count): alarm.severity for _, alarm in changes}
+    figures = []
+    for event, alarm in changes:
+        if event.detail["change"] in RAISED:
+            cause, severity = last.get(last[alarm.id].cause or 0), worst[alarm.id, alarm.count]
+            vehicle = ",".join(alarm.vehicles)
+            figures.append(
+                AlarmFigures(
+                    event.time, vehicle, alarm.name, severity, alarm.message, cause.name if cause else None
+                )
+            )
+    return sorted(figures, key=lambda one: one.time)
 
 
 def _pair(first: str, second: str, members: dict[str, Member]) -> PairFigures:
@@ -122,7 +143,6 @@ def _fuel_used(health: Series | None) -> float | None:
         values = values[rows]
         if name == "fuel_left":
             return max(0.0, float(values[0] - values[-1]))
-        offsets: Array = (block.session_time - block.time)[rows]
-        fell = values[1:] < np.where(abs(np.diff(offsets)) > 1e-4, values[:-1], values[:-1] / 2)
+        fell = values[1:] < values[:-1] / 2
         return float(values[-1] + values[:-1][fell].sum())
     return None

@@ -1,19 +1,20 @@
 """A report as tables for the terminal."""
 
+from msgspec.structs import astuple
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
 from groundstation.review.metrics import ErrorFigures, Report
+from groundstation.review.mirrors import Comparison
 from groundstation.telemetry.names import unescape
 
 _NONE = "-"
+_QUANTITIES = (("Position", "mm"), ("Velocity", "mm/s"))
 
 
 def print_report(title: str, report: Report) -> None:
-    console = Console(highlight=False, markup=False, emoji=False)
-    if not console.is_terminal:
-        console.width = 200
+    console = _console()
     length = "no telemetry" if report.duration_s is None else f"{report.duration_s:.1f} s"
     console.print(
         f"{title}: {length}{', simulated' if report.simulated else ''}", style="bold", soft_wrap=True
@@ -27,12 +28,39 @@ def print_report(title: str, report: Report) -> None:
     for pair in report.pairs:
         span = f"{pair.separation_m.min:.4f} / {pair.separation_m.max:.4f}" if pair.separation_m else _NONE
         pairs.add_row(Text(unescape(f"{pair.first} to {pair.second}")), span, _error(pair.relative_error_m))
-    for table in (vehicles, pairs):
+    alarms = Table("Time (s)", "Alarm", "Severity", "Message", box=None, pad_edge=False, padding=(0, 2))
+    for alarm in report.alarms:
+        name = f"{alarm.name} (under {alarm.cause})" if alarm.cause else alarm.name
+        alarms.add_row(f"{alarm.time:.1f}", Text(name), alarm.severity, Text(alarm.message))
+    for table in (vehicles, pairs, alarms):
         if table.row_count:
             console.print()
             console.print(table)
     if report.skipped_messages:
         console.print(f"\nMessages skipped as malformed: {report.skipped_messages}")
+
+
+def print_mirrors(comparisons: list[Comparison]) -> None:
+    sources = [
+        f"{what} ({unit}), RMS\nfrom {whom}" for whom in ("onboard", "truth") for what, unit in _QUANTITIES
+    ]
+    table = _table("Mirror", *sources, "Jumps")
+    for one in comparisons:
+        for label, figures in (("recorded", one.recorded), ("rerun", one.rerun)):
+            if figures:
+                *lengths, jumps = astuple(figures)
+                cells = [_NONE if value is None else f"{1000 * value:.3f}" for value in lengths]
+                table.add_row(
+                    Text(f"{unescape(one.vehicle)}, {label}"), *cells, _NONE if jumps is None else str(jumps)
+                )
+    _console().print(table)
+
+
+def _console() -> Console:
+    console = Console(highlight=False, markup=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 200
+    return console
 
 
 def _table(subject: str, *figures: str) -> Table:

@@ -4,31 +4,79 @@ import threading
 import time
 from collections import deque
 from collections.abc import Iterator
-from itertools import count
+from dataclasses import dataclass
+from itertools import count, repeat
 
-from groundstation.link.radio import Inbox, Radio
-from groundstation.link.vehicle import Vehicle
-from groundstation.plugin import Scenario
+from groundstation.errors import UserError
+from groundstation.link.radio import Inbox, Radio, Transport
+from groundstation.link.vehicle import Command, Rejected, Vehicle
+from groundstation.plugin import Fault, Scenario
+from groundstation.simulation import faults
 from groundstation.telemetry.frames import Frames
 
 _SOURCE = "sim"
-_BATCH = 400  # messages
+_BATCH = 1000  # messages
+_LONGEST_BATCH = 30.0  # s of flight
 _LONGEST_CATCH_UP = 1.0  # s; after a longer stall, such as a suspended laptop, the flight just goes on
 
 
+@dataclass(frozen=True)
+class Sortie:
+    """How a scenario is to be flown."""
+
+    seed: int = 0
+    duration: float | None = None  # s; None is the scenario's own
+    faults: tuple[str, ...] = ()
+
+
+class _Run:
+    """A flight, with its faults injected as they fall due. Raises UserError if one is wrong."""
+
+    def __init__(
+        self, scenario: Scenario, sortie: Sortie, link: Transport, boots: Iterator[int | None]
+    ) -> None:
+        self._scenario, self._boots = scenario, boots
+        self._link = faults.FaultyLink(link, sortie.seed)
+        self._vehicles: dict[str, None] = {}
+        self.flight = scenario.start(sortie.seed, self._connect)
+        self._faults = [faults.parse_fault(text, scenario, list(self._vehicles)) for text in sortie.faults]
+
+    def step(self) -> None:
+        self._link.time = self.flight.time
+        for fault in [fault for fault in self._faults if fault.at <= self.flight.time + 1e-9]:
+            self._faults.remove(fault)
+            if isinstance(fault, faults.LinkOutage | faults.LinkLoss):
+                self._link.inject(fault)
+            else:
+                self.flight.inject(fault)
+        self.flight.step()
+
+    def _connect(self, name: str) -> Vehicle:
+        self._vehicles[name] = None
+        vehicle = Vehicle(name, self._link, source=_SOURCE, boot=next(self._boots))
+        vehicle.on(faults.COMMAND, lambda command: self._faults.append(self._read(command)), check=self._read)
+        return vehicle
+
+    def _read(self, command: Command) -> Fault:
+        try:
+            return faults.parse_fault(str(command.args.get("fault")), self._scenario, list(self._vehicles))
+        except UserError as error:
+            raise Rejected(str(error)) from error
+
+
 def fly_on_wire(
-    scenario: Scenario, radio: Radio, seed: int, speed: float, duration: float | None, stop: threading.Event
+    scenario: Scenario, sortie: Sortie, radio: Radio, speed: float, stop: threading.Event
 ) -> None:
-    """Flies until `stop`: at most for `duration` seconds, or with none to the scenario's natural end."""
-    flight = scenario.start(seed, lambda name: Vehicle(name, radio, source=_SOURCE))
-    origin = time.perf_counter()
+    """Flies until `stop`: at most for the sortie's duration, or with none to the scenario's natural end."""
+    run = _Run(scenario, sortie, radio, repeat(None))
+    flight, origin = run.flight, time.perf_counter()
     while not stop.is_set():
-        if duration is None:
+        if sortie.duration is None:
             if flight.time > scenario.duration and not (flight.busy or scenario.waits_for_commands):
                 return
-        elif flight.time > duration:
+        elif flight.time > sortie.duration:
             return
-        flight.step()
+        run.step()
         lead = origin + flight.time / speed - time.perf_counter()
         if lead > 0:
             stop.wait(lead)
@@ -51,14 +99,20 @@ class _Collector:
         return deque()
 
 
-def fly_offline(scenario: Scenario, seed: int, duration: float | None = None) -> Iterator[Frames]:
+def check_faults(scenario: Scenario, sortie: Sortie) -> None:
+    """Raises UserError if one is wrong."""
+    if sortie.faults:
+        _Run(scenario, sortie, _Collector(), count(1))
+
+
+def fly_offline(scenario: Scenario, sortie: Sortie) -> Iterator[Frames]:
     """The messages that the same flight would put on the wire, in batches."""
-    link, boots = _Collector(), count(1)
-    flight = scenario.start(seed, lambda name: Vehicle(name, link, source=_SOURCE, boot=next(boots)))
-    end = scenario.duration if duration is None else duration
+    link = _Collector()
+    run, began = _Run(scenario, sortie, link, count(1)), 0.0
+    flight, end = run.flight, scenario.duration if sortie.duration is None else sortie.duration
     while flight.time <= end:
         link.frames.until = flight.time
-        flight.step()
-        if len(link.frames) >= _BATCH or flight.time > end:
+        run.step()
+        if len(link.frames) >= _BATCH or flight.time - began >= _LONGEST_BATCH or flight.time > end:
             yield link.frames
-            link.frames = Frames(flight.time, [], [], [], [])
+            link.frames, began = Frames(flight.time, [], [], [], []), flight.time

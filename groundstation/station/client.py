@@ -11,6 +11,7 @@ from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
 from groundstation.link.sockets import attach, open_socket
 from groundstation.station import protocol
+from groundstation.telemetry.actions import Action
 from groundstation.telemetry.queries import Query
 
 T = TypeVar("T")
@@ -52,8 +53,11 @@ class StationClient:
     def send(self, order: Order) -> protocol.Sent:
         return self._call(send(order), protocol.Sent)
 
+    def act(self, action: Action) -> None:
+        self._call(protocol.Act(action), protocol.Done)
+
     def stop(self) -> None:
-        self._call(protocol.Stop(), protocol.Stopping)
+        self._call(protocol.Stop(), protocol.Done)
 
     def close(self) -> None:
         self._socket.close()

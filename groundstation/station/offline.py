@@ -1,6 +1,7 @@
 """Recordings that are made with no station: from a simulation, or from a lab's logs."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import asdict
 from pathlib import Path
 
 import msgspec
@@ -9,27 +10,33 @@ import numpy as np
 from groundstation.archive.column_map import ColumnMap
 from groundstation.archive.importer import read_logs
 from groundstation.plugin import Scenario
-from groundstation.simulation.runner import fly_offline
+from groundstation.simulation.runner import Sortie, fly_offline
 from groundstation.station.pipeline import Pipeline, new_configuration
 from groundstation.station.recordings import claim, write_whole
 from groundstation.telemetry.block import Block
+from groundstation.telemetry.dictionary import Layer
 
 _ROWS_AT_ONCE = 4000
 
 
-def record_simulation(scenario: Scenario, out: Path | None, seed: int, duration: float | None = None) -> Path:
-    pipeline = Pipeline(new_configuration(scenario=scenario.name, seed=seed))
+def record_simulation(
+    scenario: Scenario, out: Path | None, sortie: Sortie, dictionaries: Sequence[Layer] = ()
+) -> Path:
+    pipeline = Pipeline(new_configuration(dictionaries, scenario=scenario.name, **asdict(sortie)))
     with claim(out, scenario.name) as path:
-        write_whole(path, pipeline, map(pipeline.ingest, fly_offline(scenario, seed, duration)))
+        write_whole(path, pipeline, map(pipeline.ingest, fly_offline(scenario, sortie)))
     return path
 
 
-def record_logs(logs: Sequence[Path], layout: ColumnMap, out: Path) -> list[str]:
+def record_logs(
+    logs: Sequence[Path], layout: ColumnMap, out: Path, dictionaries: Sequence[Layer] = ()
+) -> list[str]:
     """Returns the notes on what was left out, which the recording keeps too."""
     with claim(out) as path:
         blocks, notes = read_logs(logs, layout)
         names = ["/".join(log.absolute().parts[-2:]) for log in logs]
-        pipeline = Pipeline(new_configuration(imported=names, map=msgspec.to_builtins(layout), notes=notes))
+        source = {"imported": names, "map": msgspec.to_builtins(layout), "notes": notes}
+        pipeline = Pipeline(new_configuration(dictionaries, **source))
         write_whole(path, pipeline, map(pipeline.accept, _in_step(blocks)))
     return notes
 

@@ -1,27 +1,35 @@
 """The stages that all telemetry passes, whether it is live, simulated offline, imported or recovered."""
 
+import logging
 import math
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
+
+import msgspec
 
 from groundstation import __version__
 from groundstation.link.decoder import Decoder
+from groundstation.monitoring.monitor import Monitor
 from groundstation.telemetry.block import Block
-from groundstation.telemetry.clocks import Clocks, Epoch
-from groundstation.telemetry.derived import FormationChannels
+from groundstation.telemetry.clocks import Clocks
+from groundstation.telemetry.dictionary import Layer
+from groundstation.telemetry.epoch import Epoch
 from groundstation.telemetry.events import Event
 from groundstation.telemetry.frames import Frames
 from groundstation.telemetry.history import History
+from groundstation.telemetry.losses import Hole
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.steps import StepWatcher
 from groundstation.telemetry.traffic import Traffic
 
 _MOST_COMPLAINTS = 50  # kinds of bad message that are shown; the rest are only counted
+_log = logging.getLogger(__name__)
 
 
-def new_configuration(**settings: object) -> dict[str, Any]:
+def new_configuration(layers: Sequence[Layer], **settings: object) -> dict[str, Any]:
+    settings["dictionaries"] = msgspec.to_builtins(layers)
     started = time.strftime("%Y-%m-%dT%H:%M:%S%z")
     return {"session": str(uuid.uuid4()), "groundstation": __version__, "started": started, **settings}
 
@@ -35,22 +43,29 @@ class Pipeline:
         self.history = History()
         self.history.configuration = dict(configuration)
         self.traffic = Traffic(self.history)
-        self.clocks = Clocks(self._note_shift)
+        self.clocks = Clocks(self._note_shift, self._note_stray)
         self._decoder = Decoder(self._note_skip)
-        self._formation = FormationChannels(self.history)
+        layers = msgspec.convert(configuration.get("dictionaries", []), list[Layer])
+        self.monitor = Monitor(self.history, self.traffic, layers, self.note)
         self._steps = StepWatcher()
         self._on_event = on_event
-        self._complaints: set[tuple[str, str]] = set()
+        self._complaints: set[str] = set()
         self._sources: set[str] = set()
         self._now = 0.0
 
     def ingest(self, frames: Frames) -> None:
         self._now = frames.until
-        self.accept(self.clocks.place(self._decoder.decode(frames), frames.until))
+        blocks = self.clocks.place(self._decoder.decode(frames), frames.until)
+        self._watch(blocks, self._store(blocks))
         self.traffic.measure(frames.until)
 
     def accept(self, blocks: list[Block]) -> None:
-        """Takes blocks that already have their session time."""
+        """Takes blocks that came over no link, and already have their session time."""
+        self._store(blocks)
+        self._watch(blocks)
+
+    def _store(self, blocks: list[Block]) -> list[Hole]:
+        holes = []
         for block in blocks:
             if block.vehicle not in self.history.vehicles:
                 first, received = float(block.session_time[0]), float(block.received[0])
@@ -58,12 +73,13 @@ class Pipeline:
                     Event(first, received, "vehicle", block.vehicle, f"First heard {unescape(block.vehicle)}")
                 )
             self.history.append(block)
-            self.traffic.add(block)
-            self._formation.add(block)
+            holes += self.traffic.add(block)
             for event in self._steps.events(block):
                 self.note(event)
             self._sources.add(self.traffic.senders[block.vehicle].source)
-        self._formation.derive()
+            if "simulated" in block.fields and self.traffic.senders[block.vehicle].source == "replay":
+                self._sources.add("sim")
+        return holes
 
     def note(self, event: Event) -> None:
         self.history.events.append(event)
@@ -72,26 +88,45 @@ class Pipeline:
 
     def finish(self) -> None:
         """Settles whatever was waiting for more data."""
-        self.accept(self.clocks.place([], math.inf))
-        self._formation.derive(final=True)
+        blocks = self.clocks.place([], math.inf)
+        self._store(blocks)
+        self._watch(blocks, final=True)
         self.traffic.measure(self._now, final=True)
         self.history.configuration["skipped_messages"] = self.traffic.skipped
         self.history.configuration["sources"] = sorted(self._sources - {""})
 
+    def _watch(self, blocks: list[Block], holes: list[Hole] | None = None, final: bool = False) -> None:
+        try:
+            self.monitor.watch(blocks, self._now, holes, final)
+        except Exception as error:  # neither recording nor recovery may depend on the monitors
+            if self._complain(
+                "station", f"Some data was recorded but not monitored: {type(error).__name__}: {error}"
+            ):
+                _log.exception("a monitor failed")
+
     def _note_skip(self, topic: str, reason: str) -> None:
         self.traffic.skipped += 1
-        if (topic, reason) in self._complaints or len(self._complaints) > _MOST_COMPLAINTS:
-            return
-        self._complaints.add((topic, reason))
-        message = (
-            f"Skipped a message{f' on {topic}' if topic else ''}: {reason}. More like it are only counted."
-        )
+        where = f" on {topic}" if topic else ""
+        self._complain("skipped", f"Skipped a message{where}: {reason}. More like it are only counted.")
+
+    def _note_stray(self, topic: str) -> None:
+        message = f"A timestamp on {unescape(topic)} is far from its vehicle's clock; is it in seconds?"
+        self._complain("station", f"{message} Such rows are shown at the time they arrive.")
+
+    def _complain(self, kind: str, message: str) -> bool:
+        """Says each thing once. Returns whether it was new."""
+        if message in self._complaints or len(self._complaints) > _MOST_COMPLAINTS:
+            return False
+        self._complaints.add(message)
         if len(self._complaints) > _MOST_COMPLAINTS:
             message = "Many kinds of bad message have come. From here on they are only counted."
-        self.note(Event(self.history.end, self._now, "skipped", "", message))
+        self.note(Event(self.history.end, self._now, kind, "", message))
+        return True
 
     def _note_shift(self, vehicle: str, epoch: Epoch, restarted: bool) -> None:
         self.traffic.restarted(vehicle)
+        if restarted:
+            self.monitor.restarted(vehicle, epoch.first + epoch.offset)
         what = "restarted" if restarted else "is on another time base"
         message = f"{unescape(vehicle)} {what}; session time is its clock {epoch.offset:+.3f} s"
         kind, detail = "restart" if restarted else "vehicle", {"offset": epoch.offset}

@@ -2,9 +2,11 @@
 
 import heapq
 import math
+import secrets
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
 
 import msgspec
 import numpy as np
@@ -24,6 +26,12 @@ def publish(
     history: History, endpoint: str, speed: float, stop: threading.Event, tell: Callable[[str], object]
 ) -> int:
     """Waits for a subscriber, then sends every message, marked as a replay. Returns how many it sent."""
+    marks = {"source": "replay"} | (
+        {"simulated": 1} if "sim" in history.configuration.get("sources", ()) else {}
+    )
+    boots: dict[object, int] = defaultdict(
+        lambda: secrets.randbits(31)
+    )  # so that a second playback is a restart
     # With NODROP a slow subscriber slows the playback down, and loses nothing.
     with open_socket(zmq.XPUB, xpub_nodrop=1, sndhwm=10_000, sndtimeo=_WAIT) as socket:
         tell(f"Waiting for a subscriber on {attach(socket, endpoint, bind=True)}")
@@ -31,7 +39,7 @@ def publish(
             if stop.is_set():
                 return 0
         tell(f"Playing {history.end - history.start:.1f} s of telemetry at {speed:g}×")
-        streams = [_messages(series) for own in history.vehicles.values() for series in own]
+        streams = [_messages(series, marks, boots) for own in history.vehicles.values() for series in own]
         origin, sent = time.perf_counter(), 0
         for due, topic, payload in heapq.merge(*streams, key=lambda message: message[0]):
             lead = origin + (due - history.start) / speed - time.perf_counter()
@@ -50,7 +58,9 @@ def publish(
         return sent
 
 
-def _messages(series: Series) -> Iterator[tuple[float, bytes, bytes]]:
+def _messages(
+    series: Series, marks: Mapping[str, object], boots: dict[object, int]
+) -> Iterator[tuple[float, bytes, bytes]]:
     """In order of arrival, each with the session time at which it is due."""
     topic, encoder, due = unescape(series.topic).encode(), msgspec.msgpack.Encoder(), -math.inf
     for start in range(0, len(series), _ROWS_AT_ONCE):
@@ -62,7 +72,9 @@ def _messages(series: Series) -> Iterator[tuple[float, bytes, bytes]]:
                 messages[row][field] = values[row]
         for moment, message in zip(block.session_time.tolist(), messages, strict=True):
             due = max(due, moment)
-            yield due, topic, encoder.encode(message | {"source": "replay"})
+            if "boot" in message:
+                message["boot"] = boots[str(message["boot"]).removesuffix(".0")]
+            yield due, topic, encoder.encode({**message, **marks})
 
 
 def _name_as_sent(column: str, series: Series) -> str:

@@ -65,7 +65,8 @@ class StationProcess(_Detached):
         arguments += ["--bind"] if settings.bind else []
         arguments += [f"--record={settings.record}"] if settings.record else []
         if demo := settings.demo:
-            arguments += [f"--demo={demo.scenario}", f"--seed={demo.seed}", f"--speed={demo.speed}"]
+            arguments += [f"--demo={demo.scenario}", *_flight(demo)]
+        arguments += [f"--dictionary={path}" for path in settings.dictionaries]
         self._before = registry.running()
         super().__init__(arguments)
 
@@ -86,7 +87,7 @@ class StationProcess(_Detached):
 @contextmanager
 def simulator(demo: Demo, settings: Settings) -> Iterator[subprocess.Popen[bytes]]:
     """It watches its standard input, and so ends even if the station is killed."""
-    arguments = ["sim", demo.scenario, f"--seed={demo.seed}", f"--speed={demo.speed}", "--supervised"]
+    arguments = ["sim", demo.scenario, *_flight(demo), "--supervised"]
     arguments += [f"--telemetry={settings.telemetry[0]}", f"--commands={settings.commands[0]}"]
     with subprocess.Popen(
         [*_PROGRAM, *arguments], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
@@ -95,3 +96,7 @@ def simulator(demo: Demo, settings: Settings) -> Iterator[subprocess.Popen[bytes
             yield process
         finally:
             process.terminate()
+
+
+def _flight(demo: Demo) -> list[str]:
+    return [f"--seed={demo.seed}", f"--speed={demo.speed}", *(f"--fault={fault}" for fault in demo.faults)]

@@ -6,6 +6,8 @@ import msgspec
 import numpy as np
 
 from groundstation.commanding.orders import Order
+from groundstation.telemetry.actions import Action
+from groundstation.telemetry.alarms import Alarm
 from groundstation.telemetry.queries import AnyQuery, Query
 
 T = TypeVar("T")
@@ -20,6 +22,7 @@ class VehicleStatus(msgspec.Struct, frozen=True):
     obstacle: str | None  # why it cannot be commanded
     answering: bool  # on the command link
     ever_answered: bool
+    is_target: bool  # of an order that names no vehicles
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -33,6 +36,8 @@ class Status(msgspec.Struct, frozen=True):
     skipped: int
     vehicles: dict[str, VehicleStatus]
     events: int
+    alarms: list[Alarm]  # the open ones, with their current values
+    now: float  # the station's clock
 
 
 class Ask(msgspec.Struct, frozen=True, tag=True):
@@ -42,6 +47,10 @@ class Ask(msgspec.Struct, frozen=True, tag=True):
 class Send(msgspec.Struct, frozen=True, tag=True):
     order: Order
     deadline: float  # Unix time; an order that a stalled station finds later is dropped
+
+
+class Act(msgspec.Struct, frozen=True, tag=True):
+    action: Action
 
 
 class Stop(msgspec.Struct, frozen=True, tag=True):
@@ -62,12 +71,12 @@ class Refused(msgspec.Struct, frozen=True, tag=True):
     reason: str
 
 
-class Stopping(msgspec.Struct, frozen=True, tag=True):
+class Done(msgspec.Struct, frozen=True, tag=True):
     pass
 
 
-Request = Ask | Send | Stop
-Response = Answers | Sent | Refused | Stopping
+Request = Ask | Send | Act | Stop
+Response = Answers | Sent | Refused | Done
 
 
 def encode(message: object) -> bytes:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from groundstation.archive.journal import JournalReader, Logged, Opening, Record, journal_path
+from groundstation.archive.journal import Acted, JournalReader, Logged, Opening, Record, journal_path
 from groundstation.archive.reader import Recording, session_of
 from groundstation.archive.writer import RecordingWriter
 from groundstation.errors import UserError
@@ -123,6 +123,9 @@ def _play(records: Iterable[Record], pipeline: Pipeline) -> Iterator[None]:
             pipeline.ingest(record)
         elif isinstance(record, Logged):
             pipeline.note(record.event)
+        elif isinstance(record, Acted):
+            with suppress(UserError):  # it was refused then too
+                pipeline.monitor.act(record.action, record.time)
         yield
     message = "The station did not stop cleanly; this recording was rebuilt from its journal"
     pipeline.note(Event(pipeline.history.end, time.time(), "station", "", message))

@@ -5,13 +5,14 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import msgspec
 import zmq
 
-from groundstation.archive.journal import Logged
+from groundstation.archive.journal import Acted, Logged
 from groundstation.commanding.dispatcher import Contact, Dispatcher
 from groundstation.errors import UserError
 from groundstation.link.downlink import Downlink, StationClock
@@ -23,9 +24,9 @@ from groundstation.station.processes import simulator
 from groundstation.station.recorder import Recorder
 from groundstation.station.recordings import claim
 from groundstation.station.settings import Settings
+from groundstation.telemetry.dictionary import read_layer
 from groundstation.telemetry.events import Event
 from groundstation.telemetry.queries import Query
-from groundstation.telemetry.traffic import stale_after
 from groundstation.testbeds import catalogue
 
 _GATHER = 0.02  # s between looks at the telemetry socket, so that messages are handled in blocks
@@ -71,8 +72,11 @@ class _Station:
     ) -> None:
         self._clock, self._downlink, self._uplink, self._stop = clock, downlink, uplink, stop
         links = {"telemetry": downlink.endpoints, "commands": list(uplink.sockets), "bind": settings.bind}
-        demo = {"scenario": settings.demo.scenario, "seed": settings.demo.seed} if settings.demo else {}
-        self._pipeline = Pipeline(new_configuration(**links, **demo), lambda event: tell(event.message))
+        demo = asdict(settings.demo) if settings.demo else {}
+        layers = [read_layer(path) for path in settings.dictionaries]
+        self._pipeline = Pipeline(
+            new_configuration(layers, **links, **demo), lambda event: tell(event.message)
+        )
         self._history = self._pipeline.history
         self.recorder = Recorder(path, self._history, lambda problem: self.log("station", "", problem))
         self._dispatcher = Dispatcher(uplink, self._contacts, self.log)
@@ -129,9 +133,13 @@ class _Station:
                     if time.time() > deadline and order.name != "abort":
                         raise UserError("Nothing was sent: the order waited too long for the station.")
                     return protocol.Sent(*self._dispatcher.submit(order, self._clock.now()))
+                case protocol.Act(action):
+                    self.recorder.journal(record := Acted(action, self._clock.now()))
+                    self._pipeline.monitor.act(action, record.time)
+                    return protocol.Done()
                 case _:
                     self._stop.set()
-                    return protocol.Stopping()
+                    return protocol.Done()
         except UserError as error:
             return protocol.Refused(str(error))
         except msgspec.DecodeError as error:
@@ -144,30 +152,34 @@ class _Station:
         return msgspec.Raw(protocol.encode(self._history.answer(query)))
 
     def _contacts(self) -> dict[str, Contact]:
-        now, periods, contacts = self._clock.now(), self._history.periods(), {}
+        now, contacts = self._clock.now(), {}
         for name, sender in self._pipeline.traffic.senders.items():
-            epoch, age, pace = self._pipeline.clocks.current[name], now - sender.heard, max(1.0, sender.pace)
-            clock = max(epoch.latest, epoch.first) + age * pace
-            stale = age > stale_after(periods[name] / (sender.pace if sender.pace > 0 else 1.0))
+            epoch, pace = self._pipeline.clocks.current[name], max(1.0, sender.pace)
+            reading, received = epoch.reading()
+            age = now - max(received, epoch.first_received)  # stored packets say nothing of the clock now
+            stale = not epoch.is_live or age > self._pipeline.monitor.link.patience(name)
+            is_replay = sender.source == "replay"
             contacts[name] = Contact(
-                clock, epoch.offset, pace, epoch.boot, age, stale, sender.source == "replay"
+                reading + age * pace, epoch.offset, pace, epoch.boot, age, stale, is_replay
             )
         return contacts
 
     def _status(self) -> protocol.Status:
         traffic, now = self._pipeline.traffic, self._clock.now()
-        vehicles = {
-            name: protocol.VehicleStatus(
-                contact.age,
-                contact.stale,
+        contacts, vehicles = self._contacts(), {}
+        usual = self._dispatcher.usual_targets(contacts)
+        for name, contact in contacts.items():
+            age = now - traffic.senders[name].heard
+            vehicles[name] = protocol.VehicleStatus(
+                age,
+                age > self._pipeline.monitor.link.patience(name),
                 traffic.senders[name].source,
                 contact.clock,
                 self._dispatcher.obstacle(name, contact),
                 self._uplink.is_answering(name, now),
                 self._uplink.has_answered(name),
+                name in usual,
             )
-            for name, contact in self._contacts().items()
-        }
         return protocol.Status(
             str(self.recorder.path),
             self.recorder.problem,
@@ -177,4 +189,6 @@ class _Station:
             traffic.skipped,
             vehicles,
             len(self._history.events),
+            self._pipeline.monitor.board.open,
+            now,
         )

@@ -13,6 +13,7 @@ class Demo:
     scenario: str
     seed: int = 0
     speed: float = 1.0
+    faults: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -23,3 +24,4 @@ class Settings:
     record: Path | None = None
     console: str | None = None  # None picks a free loopback port
     demo: Demo | None = None
+    dictionaries: tuple[Path, ...] = ()

@@ -1,48 +1,27 @@
 """Puts every vehicle on one session time, whatever its own clock does.
 
 A change of `boot` is a restart. With no `boot`, a timestamp near the clock's beginning may be a restart or
-just an old packet, so such rows wait until the rows after them show which.
+just an old packet. One far ahead may follow a silence, or be a mistake. Such rows wait until the rows after
+them show which.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.epoch import LEAP, STEP_AHEAD, STEP_BACK, Epoch
 from groundstation.telemetry.history import is_present
 
-_STEP_BACK = 1.0  # s; less is only disorder
-_LEAP = 1e6  # s; more is another time base, or a corrupt timestamp
 _CONFIRM_ROWS = 50
 _CONFIRM_TIME = 0.5  # s on the station's clock
+_FEWEST_FOR_RESTART = 3  # rows
+_WILD = 1000.0  # s ahead, at which a topic's own next packet is enough to contradict one
 _SAME_CLOCK = 0.5  # s within which two restarted clocks are taken to be one
 _RECENT = 2.0  # s on the station's clock
-
-
-@dataclass
-class Epoch:
-    """One run of a vehicle's clock."""
-
-    offset: float  # s to add to its timestamps
-    first: float
-    first_received: float
-    boot: object = None
-    latest: float = -math.inf
-    latest_received: float = -math.inf
-    latest_by_topic: dict[str, float] = field(default_factory=dict)
-
-    def advance(self, topic: str, time: float, received: float) -> None:
-        self.latest_by_topic[topic] = max(time, self.latest_by_topic.get(topic, -math.inf))
-        if time >= self.latest:
-            self.latest, self.latest_received = time, received
-
-    def doubts(self, topic: str, time: float) -> bool:
-        latest = self.latest_by_topic.get(topic, -math.inf)
-        back = time < latest - _STEP_BACK and (time < latest / 2 or abs(time - self.first) < _STEP_BACK)
-        return back or abs(time - self.latest) > _LEAP
 
 
 class _Row(NamedTuple):
@@ -52,17 +31,19 @@ class _Row(NamedTuple):
     received: float
     boot: object
     live: bool
+    times: Array  # of its block
     offsets: Array  # of its block, to be filled in
     number: int
 
 
 class Clocks:
-    def __init__(self, on_shift: Callable[[str, Epoch, bool], None]) -> None:
-        """`on_shift` hears of each new offset, and whether a restart caused it."""
+    def __init__(self, on_shift: Callable[[str, Epoch, bool], None], on_stray: Callable[[str], None]) -> None:
+        """`on_shift` hears of each new offset, and if a restart caused it; `on_stray` of a mistimed topic."""
         self.current: dict[str, Epoch] = {}
         self._past: dict[tuple[str, object], Epoch] = {}  # by vehicle and boot
         self._waiting: dict[str, list[Block]] = {}
-        self._on_shift = on_shift
+        self._strayed: set[str] = set()  # topics
+        self._on_shift, self._on_stray = on_shift, on_stray
 
     def place(self, blocks: list[Block], now: float) -> list[Block]:
         """The blocks with their session time. Doubtful rows come out of a later call; `now=inf` frees all."""
@@ -87,13 +68,14 @@ class Clocks:
             before = seen.get(block.topic, epoch.latest_by_topic.get(block.topic, -math.inf))
             latest = np.maximum(np.maximum.accumulate(block.time), before)
             seen[block.topic] = float(latest[-1])
-            anchor = max(epoch.latest, epoch.first)
-            if (
-                ("stored" in block.fields and not block.is_live().all())
-                or (boot is not None and (boot.ndim > 1 or (boot != epoch.boot).any()))
-                or (block.time < latest - _STEP_BACK).any()
-                or max(abs(latest[-1] - anchor), abs(block.time.min() - anchor)) > _LEAP
-            ):
+            is_plain = (
+                epoch.is_live
+                and block.is_live().all()
+                and (boot is None or (boot.ndim == 1 and (boot == epoch.boot).all()))
+                and (block.time >= np.maximum(latest - STEP_BACK, epoch.latest - LEAP)).all()
+                and np.diff(np.maximum(latest, epoch.latest), prepend=epoch.latest).max() <= STEP_AHEAD
+            )
+            if not is_plain:
                 return []
         for block in blocks:
             epoch.advance(block.topic, float(block.time.max()), float(block.received[-1]))
@@ -102,7 +84,7 @@ class Clocks:
     def _place_by_row(self, vehicle: str, blocks: list[Block], now: float) -> list[Block]:
         offsets = [np.full(len(block), np.nan) for block in blocks]
         rows = [
-            _Row(order, block.topic, time, received, boot, live, own, number)
+            _Row(order, block.topic, time, received, boot, live, block.time, own, number)
             for block, own in zip(blocks, offsets, strict=True)
             for number, (order, time, received, boot, live) in enumerate(
                 zip(
@@ -118,8 +100,11 @@ class Clocks:
         held: list[_Row] = []
         for row in sorted(rows, key=lambda row: row.order):
             self._judge(vehicle, row, held)
-        if held and (now == math.inf or (len(held) > 1 and now - held[0].received > _CONFIRM_TIME)):
-            self._settle(vehicle, held, restarted=len(held) > 1)
+        if held and now - held[0].received > _CONFIRM_TIME:
+            epoch = self.current[vehicle]
+            is_step = epoch.is_ahead(held[0].time, held[0].received) and not epoch.is_foreign(held[0].time)
+            if (confirmed := is_step or len(held) >= _FEWEST_FOR_RESTART) or now == math.inf:
+                self._settle(vehicle, held, confirmed)
         placed = []
         for block, own in zip(blocks, offsets, strict=True):
             settled = ~np.isnan(own)
@@ -131,38 +116,70 @@ class Clocks:
 
     def _judge(self, vehicle: str, row: _Row, held: list[_Row]) -> None:
         epoch = self.current[vehicle]
-        if row.boot is not None and row.live and (vehicle, row.boot) not in self._past:
-            self._settle(vehicle, held, restarted=False)
-            if epoch.boot is not None:
-                epoch = self._begin(vehicle, row.time, row.received, row.boot)
-            epoch.boot, self._past[vehicle, row.boot] = row.boot, epoch
-        if row.boot is not None or not row.live:
-            _assign(self._past.get((vehicle, row.boot), epoch), row)
-        elif held and abs(row.time - held[-1].time) <= max(_STEP_BACK, abs(row.time - epoch.latest)):
+        if row.boot is not None and (vehicle, row.boot) not in self._past:
+            self._settle(vehicle, held, confirmed=False)
+            if epoch.boot is None:
+                epoch.boot, self._past[vehicle, row.boot] = row.boot, epoch
+            elif row.live:
+                epoch = self._begin(vehicle, row.time, row.received, row.boot, restarted=epoch.is_live)
+            else:  # stored before a restart that the station never saw: all it can do is put them first
+                newest = max(row.time, float(row.times.max()))
+                offset = epoch.first + epoch.offset - newest - STEP_BACK
+                self._past[vehicle, row.boot] = Epoch(offset, row.time, row.received, row.boot)
+        own = self._past.get((vehicle, row.boot), epoch)
+        if own is not epoch or not row.live:
+            self._assign(own, row)
+        elif held and abs(row.time - held[-1].time) <= max(STEP_BACK, abs(row.time - epoch.latest)):
             held.append(row)
             if len(held) >= _CONFIRM_ROWS:
-                self._settle(vehicle, held, restarted=True)
+                self._settle(vehicle, held, confirmed=True)
         else:
-            self._settle(vehicle, held, restarted=False)
-            if epoch.latest > -math.inf and epoch.doubts(row.topic, row.time):
+            ahead = held[0].time - epoch.latest if held else 0.0
+            only_disorder = 0 < ahead < _WILD and (row.topic == held[0].topic or row.time < epoch.latest)
+            self._settle(vehicle, held, confirmed=only_disorder)
+            restarting = row.boot is None and epoch.is_beginning(row.topic, row.time)
+            if (
+                row.topic in self._strayed
+                and epoch.is_ahead(row.time, row.received)
+                and row.received - epoch.latest_received < _RECENT
+            ):
+                self._assign(epoch, row, is_stray=True)
+            elif restarting or epoch.is_ahead(row.time, row.received) or epoch.is_foreign(row.time):
                 held.append(row)
             else:
-                _assign(epoch, row)
+                self._assign(epoch, row)
 
-    def _settle(self, vehicle: str, held: list[_Row], restarted: bool) -> None:
-        epoch = self._begin(vehicle, held[0].time, held[0].received) if restarted else self.current[vehicle]
+    def _settle(self, vehicle: str, held: list[_Row], confirmed: bool) -> None:
+        """`confirmed` means that the clock really has gone where the held rows say."""
+        epoch = self.current[vehicle]
+        if held and confirmed and (held[0].time < epoch.latest or epoch.is_foreign(held[0].time)):
+            restarted = held[0].time < epoch.latest and held[0].boot is None
+            epoch = self._begin(vehicle, held[0].time, held[0].received, held[0].boot, restarted)
         for row in held:
-            _assign(epoch, row)
+            self._assign(epoch, row, is_stray=not confirmed and row.time > epoch.latest)
         held.clear()
 
-    def _begin(self, vehicle: str, time: float, received: float, boot: object = None) -> Epoch:
-        previous = self.current.get(vehicle)
+    def _assign(self, epoch: Epoch, row: _Row, is_stray: bool = False) -> None:
+        if is_stray or epoch.is_foreign(row.time):
+            row.offsets[row.number] = epoch.offset + epoch.latest - row.time
+            self._on_stray(row.topic)
+            self._strayed.add(row.topic)
+            return
+        row.offsets[row.number] = epoch.offset
+        if row.live:
+            epoch.advance(row.topic, row.time, row.received)
+        elif not epoch.is_live:
+            epoch.latest = max(epoch.latest, row.time)
+
+    def _begin(
+        self, vehicle: str, time: float, received: float, boot: object, restarted: bool = False
+    ) -> Epoch:
         offset = self._offset(vehicle, time, received)
         epoch = self.current[vehicle] = Epoch(offset, time, received, boot)
         if boot is not None:
             self._past[vehicle, boot] = epoch
-        if previous or offset:
-            self._on_shift(vehicle, epoch, previous is not None)
+        if restarted or offset:
+            self._on_shift(vehicle, epoch, restarted)
         return epoch
 
     def _offset(self, vehicle: str, time: float, received: float) -> float:
@@ -177,22 +194,13 @@ class Clocks:
         heard = [other for other in others if abs(received - other.latest_received) < _RECENT]
         if previous is None:
             now = max((other.latest + other.offset for other in others), default=-math.inf)
-            return now - time if math.isfinite(now) and abs(now - time) > _LEAP else 0.0
-        if 0 < time - previous.latest < _LEAP:  # the program restarted, and its clock ran on
+            return now - time if math.isfinite(now) and abs(now - time) > LEAP else 0.0
+        if 0 < time - previous.latest < LEAP:  # the program restarted, and its clock ran on
             return previous.offset
         estimates = [
             epoch.latest + epoch.offset + (received - epoch.latest_received) for epoch in heard or [previous]
         ]
         return max(*estimates, floor + 1e-3) - time
-
-
-def _assign(epoch: Epoch, row: _Row) -> None:
-    if epoch.latest > -math.inf and abs(row.time - epoch.latest) > _LEAP:
-        row.offsets[row.number] = epoch.offset + epoch.latest - row.time  # a corrupt timestamp goes at "now"
-        return
-    row.offsets[row.number] = epoch.offset
-    if row.live:
-        epoch.advance(row.topic, row.time, row.received)
 
 
 def _boots(block: Block) -> list[object]:

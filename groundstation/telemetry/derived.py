@@ -1,20 +1,23 @@
 """The formation's channels, worked out as telemetry arrives."""
 
 import math
+from collections.abc import Callable, Mapping
 from itertools import combinations, pairwise
 
 import numpy as np
 
 from groundstation.telemetry import geometry
 from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.geometry import Member, Samples
-from groundstation.telemetry.history import History
 from groundstation.telemetry.names import FORMATION, derived_topic, natural_order, pair_subject
 
 ALL_PAIRS_UP_TO = 6  # vehicles; a larger formation pairs each vehicle with the next
 _REMEMBERED_ROWS = 8192  # how far one stream may run ahead of another
 _LONGEST_WAIT = 2.0  # s for which the least separation waits for a vehicle that lags
-_UNITS = dict.fromkeys(("error", "norm", "distance", "mean", "rms", "min", "max", "least"), "m")
+_UNITS = dict.fromkeys(("error", "norm", "distance", "mean", "rms", "min", "max", "least", "margin"), "m")
+_UNITS["time_to_collision"] = "s"
+_USUAL_RADIUS = 0.1  # m, for the time to collision of a vehicle that gives none
 
 
 class _Running:
@@ -72,10 +75,14 @@ class _Output:
 
 
 class FormationChannels:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(
+        self, facts: Facts, emit: Callable[[Block, tuple[str, ...], Mapping[str, str]], None]
+    ) -> None:
+        self._facts, self._emit = facts, emit
+        self._close_pairs: dict[tuple[str, str], None] = {}  # of a large formation, those once its closest
         self._members: dict[str, Member] = {}
         self._changed: dict[str, float] = {}  # from which time each vehicle's tracks changed
+        self._states: list[Block] = []
         self._outputs: dict[str, _Output] = {}
         self._least_until = -math.inf
 
@@ -83,24 +90,29 @@ class FormationChannels:
         if block.packet in ("state", "reference") and "position" in block.fields:
             member = self._members.setdefault(block.vehicle, Member())
             start = (member.state if block.packet == "state" else member.reference).add(block)
+            if block.packet == "state":
+                self._states.append(block)
             self._changed[block.vehicle] = min(start, self._changed.get(block.vehicle, math.inf))
 
     def derive(self, final: bool = False) -> None:
-        """Appends to the History whatever the blocks added so far have settled."""
+        """Emits whatever the blocks added so far have settled."""
         if not (self._changed or final):
             return
         names = sorted(
             (name for name, one in self._members.items() if len(one.state.time)), key=natural_order
         )
-        pairs = combinations(names, 2) if len(names) <= ALL_PAIRS_UP_TO else pairwise(names)
         with np.errstate(over="ignore", invalid="ignore"):  # a wild value gives infinity, which is its due
-            for name in names:
-                self._derive(derived_topic(name, "tracking_error"), (name,), is_error=True)
-            for pair in pairs:
+            if len(names) > 1:
+                self._derive_least(names, final)
+            few = len(names) <= ALL_PAIRS_UP_TO
+            for pair in combinations(names, 2) if few else dict.fromkeys(pairwise(names)) | self._close_pairs:
                 self._derive(derived_topic(pair_subject(*pair), "separation"), pair, is_error=False)
                 self._derive(derived_topic(pair_subject(*pair), "relative_error"), pair, is_error=True)
-            if len(names) > 1:
-                self._derive_least([self._members[name] for name in names], final)
+            for name in names:
+                self._derive(derived_topic(name, "tracking_error"), (name,), is_error=True)
+            for block in self._states:
+                self._derive_margin(block)
+        self._states.clear()
         for name in self._changed:
             self._members[name].state.trim(_REMEMBERED_ROWS)
             self._members[name].reference.trim(_REMEMBERED_ROWS)
@@ -123,10 +135,24 @@ class FormationChannels:
             fields = {"norm": norm, "error": samples.vector, "scored": samples.scored.astype(np.int64)}
             fields |= {name: so_far[name] for name in ("mean", "rms", "max")}
         else:
+            contact = sum(self._facts.number(name, "radius") or _USUAL_RADIUS for name in names)
             fields = {"distance": norm, "min": so_far["min"], "max": so_far["max"]}
-        self._history.append(Block.at(topic, samples.time, fields), names, _UNITS)
+            fields["time_to_collision"] = geometry.time_to_collision(members, samples, contact)
+        self._emit(Block.at(topic, samples.time, fields), names, _UNITS)
 
-    def _derive_least(self, members: list[Member], final: bool) -> None:
+    def _derive_margin(self, state: Block) -> None:
+        corners = self._facts.volume(state.vehicle)
+        if corners is not None and (corners[1] > corners[0]).any():
+            radius = self._facts.number(state.vehicle, "radius") or 0.0
+            fields = {"margin": geometry.volume_margin(state.fields["position"], corners, radius)}
+            self._emit(
+                Block.at(derived_topic(state.vehicle, "volume"), state.session_time, fields),
+                (state.vehicle,),
+                _UNITS,
+            )
+
+    def _derive_least(self, names: list[str], final: bool) -> None:
+        members = [self._members[name] for name in names]
         ends = [float(member.state.time[-1]) for member in members]
         until = max(ends) if final else min(end for end in ends if end >= max(ends) - _LONGEST_WAIT)
         time = geometry.instants(members, math.nextafter(self._least_until, math.inf))
@@ -141,4 +167,7 @@ class FormationChannels:
         self._least_until = max(self._least_until, until)
         if known.any():
             block = Block.at(derived_topic(FORMATION, "closest_pair"), time[known], {"least": least[known]})
-            self._history.append(block, (), _UNITS)
+            self._emit(block, (), _UNITS)
+            if ALL_PAIRS_UP_TO < len(names) > len(self._close_pairs) / 2:
+                first, second = geometry.closest_pair(members, float(time[np.nanargmin(least)]))
+                self._close_pairs[names[first], names[second]] = None

@@ -10,6 +10,8 @@ import numpy as np
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.track import Track
 
+NO_COLLISION = 600.0  # s
+
 
 @dataclass
 class Member:
@@ -54,6 +56,38 @@ def control_error(members: Sequence[Member], start: float = -math.inf) -> Sample
     errors = [member.state.at(time)[0] - goal for member, goal in zip(members, references, strict=True)]
     scored = (np.array(flags) > 0).any(axis=0) & ~(np.array(flags) == 0).any(axis=0)
     return _known(Samples(time, errors[0] if len(errors) == 1 else errors[1] - errors[0], scored))
+
+
+def time_to_collision(members: Sequence[Member], samples: Samples, contact: float) -> Array:
+    """Seconds until two members come within `contact` (m), if they go on as over the last second.
+
+    It is at most NO_COLLISION, and NaN if their motion is not known.
+    """
+    first, second = (member.state.at(samples.time - 1.0)[0] for member in members)
+    velocity = samples.vector - (second - first)
+    speed_squared, closing = (velocity**2).sum(axis=1), -(samples.vector * velocity).sum(axis=1)
+    room = (samples.vector**2).sum(axis=1) - contact**2
+    discriminant = closing**2 - speed_squared * room
+    hits = (closing > 0) & (discriminant >= 0)
+    time = np.divide(
+        room, closing + np.sqrt(abs(discriminant)), out=np.full(len(room), NO_COLLISION), where=hits
+    )
+    return np.where(np.isnan(closing), np.nan, np.clip(np.where(room <= 0, 0.0, time), 0.0, NO_COLLISION))
+
+
+def volume_margin(position: Array, corners: Array, radius: float) -> Array:
+    """How far a body is from touching the nearest wall. A table has no walls above or below it."""
+    walled = corners[1] > corners[0]
+    return np.asarray(
+        np.minimum(position - corners[0], corners[1] - position)[:, walled].min(axis=1) - radius
+    )
+
+
+def closest_pair(members: Sequence[Member], time: float) -> tuple[int, int]:
+    positions = np.concatenate([member.state.at(np.array([time]))[0] for member in members])
+    distances = np.hypot.reduce(positions[:, None] - positions, axis=2)
+    distances[np.isnan(distances) | np.tri(len(members), dtype=bool)] = np.inf
+    return divmod(int(distances.argmin()), len(members))
 
 
 def least_separation(members: Sequence[Member], time: Array) -> Array:

@@ -1,17 +1,17 @@
 """A whole session, live or recorded, behind one way of reading it."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, cast
 
 import numpy as np
 
-from groundstation.telemetry import packets
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.column import blank
+from groundstation.telemetry.dictionary import Dictionary, standard
 from groundstation.telemetry.envelope import EMPTY, envelope
 from groundstation.telemetry.events import Event
-from groundstation.telemetry.names import is_derived
+from groundstation.telemetry.names import is_derived, unescape
 from groundstation.telemetry.queries import (
     Answer,
     Envelope,
@@ -37,6 +37,7 @@ class History:
         self.vehicles: dict[str, list[Series]] = {}  # their telemetry, in order of first appearance
         self.events: list[Event] = []
         self.configuration: dict[str, Any] = {}
+        self.dictionary = standard()
         self.start = math.nan  # s, session time of the telemetry
         self.end = math.nan
         self._revision = 0
@@ -57,9 +58,20 @@ class History:
         series = self.series[block.topic]
         if series.append(block):
             for name in series.fields:
-                series.units.setdefault(name, (units or {}).get(name) or packets.units(block.packet, name))
-            self._revision += 1
+                series.units.setdefault(name, (units or {}).get(name, ""))
+            self._label(series)
         self._extend(series)
+
+    def use(self, dictionary: Dictionary) -> None:
+        self.dictionary = dictionary
+        self._revision += 1
+        for series in self.series.values():
+            self._label(series)
+
+    def forget(self, derived_topics: Iterable[str]) -> None:
+        for topic in derived_topics:
+            del self.series[topic]
+        self._revision += 1
 
     def answer(self, query: Query[Answer]) -> Answer:
         return cast(Answer, self._answer(query))
@@ -79,17 +91,32 @@ class History:
                 return self._outline(query)
         raise TypeError(f"not a query: {query!r}")
 
+    def period(self, vehicle: str) -> float:
+        """The mean interval (s) of the vehicle's fastest topic; 0 until it has sent one twice."""
+        own = self.vehicles[vehicle]
+        return min(
+            ((one.end - one.start) / (len(one) - 1) for one in own if one.end > one.start), default=0.0
+        )
+
     def periods(self) -> dict[str, float]:
-        """For each vehicle, the mean interval (s) of its fastest topic."""
-        return {
-            vehicle: min(((one.end - one.start) / (len(one) - 1) for one in own if len(one) > 1), default=0.0)
-            for vehicle, own in self.vehicles.items()
-        }
+        return {vehicle: self.period(vehicle) for vehicle in self.vehicles}
 
     def _outline(self, query: Survey) -> Outline:
-        topics = None if query.revision == self._revision else [_info(one) for one in self.series.values()]
+        known = query.revision == self._revision
+        topics = None if known else [topic_info(one) for one in self.series.values()]
         events = self.events[query.events : query.events + _EVENTS_AT_ONCE]
-        return Outline(self.start, self.end, self.periods(), self._revision, topics, events)
+        dictionary = None if known else self.dictionary
+        return Outline(self.start, self.end, self.periods(), self._revision, topics, dictionary, events)
+
+    def _label(self, series: Series) -> None:
+        packet = series.topic.rpartition("/")[2]
+        formula = self.dictionary.derived.get(packet) if is_derived(series.topic) else None
+        for name in series.fields:
+            entry = formula or self.dictionary.field(unescape(packet), unescape(name))
+            series.units[name] = entry.units or series.units[name]
+            series.descriptions[name] = entry.description or ""
+        series.revision += 1
+        self._revision += 1
 
     def _extend(self, series: Series) -> None:
         if series.start <= series.end and not is_derived(series.topic):
@@ -97,14 +124,12 @@ class History:
             self.end = max(series.end, self.end)
 
 
-def _info(series: Series) -> TopicInfo:
-    columns = ((name, series.columns[name]) for name in series.fields)
-    fields = [
-        FieldInfo(
-            name, column.shape[0] if column.shape else None, series.units[name], column.dtype.kind == "O"
-        )
-        for name, column in columns
-    ]
+def topic_info(series: Series) -> TopicInfo:
+    fields = []
+    for name in series.fields:
+        column, description = series.columns[name], series.descriptions.get(name, "")
+        length = column.shape[0] if column.shape else None
+        fields.append(FieldInfo(name, length, series.units[name], column.dtype.kind == "O", description))
     return TopicInfo(series.topic, series.vehicles, fields)
 
 

@@ -1,54 +1,27 @@
-"""The packets and fields that have a meaning to the station."""
+"""The shapes of the fields that the station relies on."""
 
 from typing import Literal, NamedTuple
 
 
 class Meaning(NamedTuple):
     shape: Literal["number", "count", "text", "list"]
-    units: str = ""
     length: int | None = None  # of a list, where it is fixed
 
 
-_STATE = {
-    "position": Meaning("list", "m", 3),
-    "velocity": Meaning("list", "m/s", 3),
-    "attitude": Meaning("list", "1", 4),
-    "rate": Meaning("list", "rad/s", 3),
-}
-_ANY_PACKET = {
-    "timestamp": Meaning("number", "s"),
-    "seq": Meaning("count"),
-    "stored": Meaning("count"),
-    "source": Meaning("text"),
-}
+_VECTOR, _NUMBER, _COUNT = Meaning("list", 3), Meaning("number"), Meaning("count")
+_STATE = {"position": _VECTOR, "velocity": _VECTOR, "attitude": Meaning("list", 4), "rate": _VECTOR}
+_ANY_PACKET = {"timestamp": _NUMBER, "seq": _COUNT, "stored": _COUNT, "source": Meaning("text")}
 _PACKETS = {
     "state": _STATE,
     "truth": _STATE,
-    "reference": {"position": _STATE["position"], "velocity": _STATE["velocity"], "scored": Meaning("count")},
-    "thrusters": {"on_time": Meaning("list", "s")},
-    "health": {
-        "fuel_used": Meaning("number", "kg"),
-        "fuel_left": Meaning("number", "kg"),
-        "battery": Meaning("number", "V"),
-    },
-}
-# These labs may already use for other things, so they give units but never get a message refused.
-_OPTIONAL_UNITS = {
-    "control": {"force": "N", "torque": "N m"},
-    "info": {"volume": "m", "radius": "m", "tank": "kg"},
-    "progress": {"elapsed": "s", "duration": "s"},
-    "path": {"x": "m", "y": "m", "z": "m"},
+    "reference": {"position": _VECTOR, "velocity": _VECTOR, "scored": _COUNT},
+    "thrusters": {"on_time": Meaning("list")},
+    "health": dict.fromkeys(("fuel_used", "fuel_left", "battery"), _NUMBER),
 }
 
-AXES = {"position": "xyz", "velocity": "xyz", "rate": "xyz", "attitude": "xyzw"}
-AXES |= {"force": "xyz", "torque": "xyz", "error": "xyz"}
-BOOKKEEPING = frozenset({"seq", "boot", "stored", "source"})
+AXES = dict.fromkeys(("position", "velocity", "rate", "force", "torque", "error", "gyro", "tracking"), "xyz")
+AXES |= {"gyro_bias": "xyz", "attitude": "xyzw"}
 
 
 def meaning(packet: str, field: str) -> Meaning | None:
     return _ANY_PACKET.get(field) or _PACKETS.get(packet, {}).get(field)
-
-
-def units(packet: str, field: str) -> str:
-    known = meaning(packet, field)
-    return known.units if known else _OPTIONAL_UNITS.get(packet, {}).get(field, "")

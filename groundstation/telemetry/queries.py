@@ -5,6 +5,7 @@ from typing import Any, Generic, TypeVar
 import msgspec
 import numpy as np
 
+from groundstation.telemetry.dictionary import Dictionary
 from groundstation.telemetry.events import Event
 
 Answer = TypeVar("Answer")
@@ -29,6 +30,7 @@ class FieldInfo(msgspec.Struct, frozen=True):
     length: int | None  # None for a single value
     units: str
     is_text: bool
+    description: str
 
 
 class TopicInfo(msgspec.Struct, frozen=True):
@@ -43,6 +45,7 @@ class Outline(msgspec.Struct, frozen=True):
     periods: dict[str, float]  # s between the packets of each vehicle's fastest topic; oldest vehicle first
     revision: int
     topics: list[TopicInfo] | None  # None if the asker has this revision
+    dictionary: Dictionary | None  # likewise
     events: list[Event]  # those that the asker lacks, or the first of them
 
 

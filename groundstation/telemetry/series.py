@@ -24,6 +24,8 @@ class Series:
         self.vehicles = vehicles  # whom it is about
         self.columns = columns or {name: Column(_FLOAT) for name in CLOCKS}
         self.units = dict.fromkeys(CLOCKS, "s")
+        self.descriptions: dict[str, str] = {}
+        self.revision = 0  # changes with its fields, and with the dictionary
         self.pyramids: dict[str, Pyramid] = {}
         self.start = math.inf
         self.end = -math.inf

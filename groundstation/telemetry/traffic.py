@@ -7,7 +7,7 @@ import numpy as np
 
 from groundstation.telemetry.block import Block
 from groundstation.telemetry.history import History
-from groundstation.telemetry.losses import LossCounter
+from groundstation.telemetry.losses import Hole, LossCounter
 from groundstation.telemetry.names import FORMATION, derived_topic
 
 TOTAL_TOPIC = derived_topic(FORMATION, "downlink")
@@ -37,22 +37,23 @@ class Traffic:
         self._history = history
         self._since: float | None = None
 
-    def add(self, block: Block) -> None:
+    def add(self, block: Block) -> list[Hole]:
         if block.vehicle not in self.senders:
             self.senders[block.vehicle] = Sender()
         sender = self.senders[block.vehicle]
         sender.messages += len(block)
         sender.heard = max(sender.heard, float(block.received[-1]))
-        sender.time = max(sender.time, float(block.session_time[-1]))
+        sender.time = max(
+            sender.time, float(block.session_time.max(initial=-math.inf, where=block.is_live()))
+        )
         if "source" in block.fields:
             sender.source = block.fields["source"][-1]
-        if "seq" in block.fields:
-            sender.losses.setdefault(block.topic, LossCounter()).add(block)
-        if sender.paced_from is None:
+        if sender.paced_from is None or sender.paced_from[0] == -math.inf:
             sender.paced_from = (sender.time, sender.heard)
         elif (elapsed := sender.heard - sender.paced_from[1]) > _INTERVAL / 4:
             sender.pace = (sender.time - sender.paced_from[0]) / elapsed
             sender.paced_from = (sender.time, sender.heard)
+        return sender.losses.setdefault(block.topic, LossCounter()).add(block)
 
     def restarted(self, vehicle: str) -> None:
         """Forgets what a vehicle said of itself: after a simulator, real hardware may take its name."""

@@ -37,6 +37,7 @@ class Application:
         self.qt.setStyle("Fusion")
         self.theme = preferred_theme()
         apply_theme(self.qt, self.theme)
+        self.qt.focusWindowChanged.connect(_extend_abort_key)
         self.windows: list[SessionWindow] = []
         self.start_page: StartPage | None = None
         self._tell = tell
@@ -183,3 +184,12 @@ class Application:
         for window in list(self.windows):
             window.close_now()
         self.qt.exit()
+
+
+def _extend_abort_key() -> None:
+    """Lets F12 work in a session's dialogs and floating panels too."""
+    owner = active = QApplication.activeWindow()
+    while owner is not None and not isinstance(owner, SessionWindow):
+        owner = owner.parentWidget()
+    if active is not None and owner is not None and owner is not active and owner.session.view.is_live:
+        active.addAction(owner.abort)

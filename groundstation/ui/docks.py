@@ -50,6 +50,7 @@ class PanelDock(Dock):  # type: ignore[misc]
         theme = panel.session.theme
         super().__init__(name, autoOrientation=False, label=_TitleBar(panel.spec.title or panel.title, theme))
         self.panel = panel
+        self.came_from: tuple[str, Any] | None = None  # its side of which neighbour, before it floated
         self.hStyle = self.vStyle = self.nStyle = ""
         self.dragStyle = f"Dock > QWidget {{ border: 2px solid {theme.accent} }}"
         self.widgetArea.setStyleSheet("")
@@ -57,6 +58,11 @@ class PanelDock(Dock):  # type: ignore[misc]
 
     def setOrientation(self, o: str = "auto", force: bool = False) -> None:
         super().setOrientation("horizontal", force)
+
+    def bring_forward(self) -> None:
+        if self.container().type() == "tab":
+            self.raiseDock()
+        self.window().raise_()
 
     def close(self) -> None:
         with _keeping_sizes(self.area):
@@ -71,6 +77,9 @@ class Area(DockArea):  # type: ignore[misc]
     def addDock(
         self, dock: Any = None, position: str = "bottom", relativeTo: Any = None, **options: Any
     ) -> Any:
+        if relativeTo is None and dock.came_from and dock.came_from[1] in self.findChildren(Dock):
+            (position, neighbour), dock.came_from = dock.came_from, None
+            return self.moveDock(dock, position, neighbour)
         with _keeping_sizes(self) as sizes:
             room = (
                 relativeTo.size()
@@ -88,14 +97,30 @@ class Area(DockArea):  # type: ignore[misc]
             sizes[dock] = room
             return super().addDock(dock, position, relativeTo, **options)
 
+    def addTempArea(self) -> Any:
+        """A floating window belongs to the session's, so that its shortcuts can reach it."""
+        area = super().addTempArea()
+        area.win.setParent(self, Qt.WindowType.Window)
+        area.win.show()
+        return area
+
     def floatDock(self, dock: Any) -> None:
+        container = dock.container()
+        if (place := container.indexOf(dock)) or container.count() > 1:
+            beside = container.widget(place - 1 if place else 1)
+            sides = {
+                "horizontal": ("left", "right"),
+                "vertical": ("top", "bottom"),
+                "tab": ("above", "below"),
+            }
+            dock.came_from = (sides[container.type()][place > 0], [beside, *beside.findChildren(Dock)][-1])
         with _keeping_sizes(self):
             super().floatDock(dock)
 
 
 @contextmanager
 def _keeping_sizes(area: Any) -> Iterator[dict[Any, QSize]]:
-    sizes = {dock: dock.size() for dock in area.findChildren(Dock)} if area else {}
+    sizes = {dock: dock.size() for dock in area.findChildren(Dock) if dock.area is area} if area else {}
     for dock in sizes:
         if dock.container().type() == "tab":  # one behind a tab may not have been laid out
             sizes[dock] = dock.container().size()

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from groundstation.archive.reader import Recording
-from groundstation.commanding.orders import Order
 from groundstation.station import client, protocol
 from groundstation.station.client import StationClient
 from groundstation.telemetry.queries import Query
@@ -31,6 +30,10 @@ class FileFeed:
     def answers(self) -> list[Any] | None:
         answers, self._answers = self._answers, None
         return answers
+
+    def forget(self) -> None:
+        """The History has changed."""
+        self._known = {}
 
     def close(self) -> None:
         self.recording.close()
@@ -76,8 +79,8 @@ class LiveFeed:
             )
         return answers
 
-    def send(self, order: Order, answered: Callable[[protocol.Response], None]) -> None:
-        number = self._client.post(client.send(order))
+    def send(self, request: protocol.Request, answered: Callable[[protocol.Response], None]) -> None:
+        number = self._client.post(request)
         if number is None:
             answered(protocol.Refused("Nothing was sent: the station is not connected."))
         else:

@@ -4,7 +4,7 @@ import math
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QWidget
+from PySide6.QtWidgets import QPushButton, QWidget
 
 from groundstation.commanding.orders import Order
 from groundstation.station.protocol import Status
@@ -14,7 +14,7 @@ from groundstation.ui import wording
 from groundstation.ui.feeds import FileFeed
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, button, enable, row
+from groundstation.ui.widgets import Label, button, enable, row, set_tip
 
 _PROGRESS_LASTS = 2.5  # s; a test is over when its progress packets stop
 
@@ -29,7 +29,19 @@ class Header(QWidget):
         self.abort = button("ABORT", lambda: session.send(Order("abort")))
         self.abort.setObjectName("abort")
         self.abort.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # so that Space never presses it
-        items = (self.mode, self.test, None, self.downlink, self.uplink, self.recording, self.abort)
+        self.alarms = QPushButton()
+        self.alarms.setFocusPolicy(Qt.FocusPolicy.NoFocus)
+        set_tip(self.alarms, "Show the alarms. F9 acknowledges them all.")
+        items = (
+            self.mode,
+            self.test,
+            None,
+            self.alarms,
+            self.downlink,
+            self.uplink,
+            self.recording,
+            self.abort,
+        )
         self.setLayout(row(*items, margin=6, spacing=18))
         self.abort.setVisible(session.view.is_live)
         self.uplink.setVisible(session.view.is_live)
@@ -53,12 +65,42 @@ class Header(QWidget):
             self.test.say(
                 text := next(running, "No test running" if tests else ""), "" if "T+" in text else "faint"
             )
+            self._show_alarms()
             if isinstance(session.feed, FileFeed):
                 self._show_replay(session.feed, link.value)
             else:
                 self.show_live(session.status)
 
         return draw
+
+    def _show_alarms(self) -> None:
+        """Filled while something is not acknowledged."""
+        session, theme = self._session, self._session.theme
+        listed = session.open_alarms if session.view.is_live else session.active_alarms
+        alarms = [alarm for alarm in listed if not (alarm.quiet or alarm.shelved_until)]
+        calling = [alarm for alarm in alarms if alarm.wants_attention and session.view.is_live]
+        text, style = (
+            "no alarms" if not listed else "alarms shelved",
+            f"color: {theme.faint}; border: none; background: none",
+        )
+        if alarms:
+            lead = min(
+                calling or alarms, key=lambda alarm: (alarm.severity != "warning", alarm.cause is not None)
+            )
+            text = f"{wording.SEVERITY_MARKS[lead.severity]} {lead.name[:24]}" + f" +{len(alarms) - 1}" * (
+                len(alarms) > 1
+            )
+            colour = getattr(theme, lead.severity)
+            ink = (
+                f"background: {colour}; color: {theme.panel}"
+                if calling
+                else f"background: none; color: {colour}"
+            )
+            style = f"{ink}; border: 1px solid {colour}; font-weight: 600"
+        self.alarms.setText(text.replace("&", "&&"))
+        if self.alarms.property("look") != style:
+            self.alarms.setProperty("look", style)
+            self.alarms.setStyleSheet(f"QPushButton {{ {style} }}")
 
     def _show_mode(self, text: str, colour: str, tip: str, filled: bool = True) -> None:
         if text != self.mode.text():
@@ -135,7 +177,9 @@ class Header(QWidget):
         )
 
     def _show_uplink(self, status: Status) -> None:
-        commandable = {name: one for name, one in status.vehicles.items() if one.source != "replay"}
+        commandable = {
+            name: one for name, one in status.vehicles.items() if one.source != "replay" and one.is_target
+        }
         silent = [name for name, one in commandable.items() if one.obstacle or not one.answering]
         if not commandable:
             self.uplink.say("uplink off", "faint", self._session.obstacle() or "")

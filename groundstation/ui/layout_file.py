@@ -5,19 +5,19 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
-import tomli_w
 from msgspec import Meta
 
-from groundstation.errors import UserError
 from groundstation.files import places
-from groundstation.files.toml import convert, read_toml
+from groundstation.files.toml import convert, read_toml, write_toml
 
 FORMAT_VERSION = 1
 _DEEPEST = 30
 
-PanelKind = Literal["plot", "formation", "vehicles", "channels", "figures", "uplink", "commands", "events"]
+PanelKind = Literal[
+    "plot", "formation", "vehicles", "channels", "figures", "uplink", "commands", "events", "alarms", "mirror"
+]
 Plane = Literal["xy", "xz", "yz"]
-DisplayUnit = Literal["mm", "mm/s", "g", "ms", "deg", "deg/s"]
+DisplayUnit = Literal["mm", "mm/s", "g", "ms", "deg", "deg/s", "%"]
 
 
 class PanelSpec(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -25,6 +25,7 @@ class PanelSpec(msgspec.Struct, frozen=True, omit_defaults=True):
     title: str = ""
     channels: list[str] = []  # of a plot; * matches anything
     otherwise: list[str] = []  # shown while `channels` matches nothing
+    band: str = ""  # a channel to draw as a band on both sides of zero
     unit: DisplayUnit | None = None  # in which a plot shows the channels that it suits
     hint: str = ""  # what a plot says while it is empty
     plane: Plane = "xy"  # of a formation view
@@ -104,10 +105,4 @@ def load_layout(name: str) -> Layout:
 
 
 def save_layout(layout: Layout, path: Path) -> None:
-    text = tomli_w.dumps({"format_version": FORMAT_VERSION, **msgspec.to_builtins(layout)})
-    draft = path.with_name(path.name + ".partial")  # so that a failed save leaves the old file whole
-    try:
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        raise UserError(f"Cannot save the layout as {path}: {error.strerror}.") from error
+    write_toml(path, FORMAT_VERSION, msgspec.to_builtins(layout))

@@ -46,7 +46,11 @@ class Legend(QWidget):
 
     def paintEvent(self, event: QPaintEvent) -> None:
         with QPainter(self) as painter:
-            for entry, area in zip(self.entries, self._areas(), strict=True):
+            placed = list(zip(self.entries, self._areas(), strict=True))
+            fitting = [one for one in placed if one[1].bottom() < self.height()]
+            if 0 < len(fitting) < len(placed):
+                fitting[-1] = (Entry(f"+{len(placed) - len(fitting) + 1} more", ""), fitting[-1][1])
+            for entry, area in fitting:
                 if entry.colour is not None:
                     painter.setPen(QPen(entry.colour, 2, entry.style))
                     middle = QPoint(area.left(), area.center().y() + 1)

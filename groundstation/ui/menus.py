@@ -13,7 +13,11 @@ from groundstation import __version__
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
 from groundstation.files import places
+from groundstation.simulation.faults import fault_kinds
+from groundstation.testbeds import catalogue
+from groundstation.ui import dialogs
 from groundstation.ui.layout_file import PanelSpec, layout_folders, load_layout, save_layout
+from groundstation.ui.panels.alarms import acknowledge
 from groundstation.ui.panels.channels import ChannelsPanel
 from groundstation.ui.panels.kinds import PANELS
 from groundstation.ui.panels.uplink import confirm
@@ -24,7 +28,7 @@ from groundstation.ui.window import SessionWindow
 _MOUSE = """On a plot
 Scroll: zoom in time. Over the left axis: zoom the values.
 Drag: pan. Click: move the playhead. Double-click: reset.
-Right-click: remove curves, change units, rename.
+Right-click: remove curves, change units, set limits, rename.
 
 On a panel's title
 Drag: dock it beside, or behind, another panel.
@@ -64,7 +68,7 @@ def add_menus(window: SessionWindow, host: Host) -> None:
     _add(view, "&Dark theme", lambda: host.set_theme(DARK))
     _add(view, "Li&ght theme", lambda: host.set_theme(LIGHT))
 
-    time = bar.addMenu("&Time")
+    time = bar.addMenu("T&ime")
     _add(time, "&Play or pause", session.view.toggle_play, "Space")
     _add(time, "Step &back", lambda: window.transport.step(forward=False), "Left")
     _add(time, "Step &forward", lambda: window.transport.step(forward=True), "Right")
@@ -73,7 +77,12 @@ def add_menus(window: SessionWindow, host: Host) -> None:
         _add(time, "Back to &live", session.view.reset, "End")
         uplink = bar.addMenu("&Uplink")
         _add(uplink, "&Start test…", lambda: confirm(window, session, Order("start")))
-        _add(uplink, "&Abort", lambda: session.send(Order("abort")), "F12")
+        uplink.addAction(window.abort)
+        _add_alarm_menu(window)
+        faults = bar.addMenu("Faul&ts")
+        faults.aboutToShow.connect(lambda: _list_faults(window, faults))
+        window.faults_menu = faults
+        faults.menuAction().setVisible(False)
     else:
         _add(time, "Go to the &end", lambda: session.view.seek(session.view.end), "End")
 
@@ -96,11 +105,28 @@ def _add_panel(window: SessionWindow, spec: PanelSpec) -> None:
     window.workspace.add(spec)
 
 
+def _add_alarm_menu(window: SessionWindow) -> None:
+    menu, session = window.menuBar().addMenu("&Alarms"), window.session
+    _add(menu, "&Acknowledge all", lambda: acknowledge(session, session.open_alarms), "F9")
+    sound = menu.addAction("&Sound")
+    sound.setCheckable(True)
+    sound.setChecked(window.annunciator.is_on)
+    sound.toggled.connect(window.annunciator.switch)
+    menu.addSeparator()
+    _add(menu, "&Limits…", lambda: dialogs.edit_limits(window, session), "Ctrl+L")
+    _add(menu, "New &derived channel…", lambda: dialogs.add_formula(window, session))
+    _add(menu, "L&oad dictionary…", lambda: dialogs.load_dictionary(window, session))
+    _add(menu, "Sa&ve dictionary as…", lambda: dialogs.save_dictionary(window, session))
+
+
+def _list_faults(window: SessionWindow, menu: QMenu) -> None:
+    menu.clear()
+    for name, kind in fault_kinds(list(catalogue().scenarios.values())).items():
+        _add(menu, f"{name}…", partial(dialogs.inject_fault, window, window.session, name, kind))
+
+
 def _find_channel(window: SessionWindow) -> None:
-    docks = [dock for dock in window.workspace.docks.values() if isinstance(dock.panel, ChannelsPanel)]
-    panel = docks[0].panel if docks else window.workspace.add(PanelSpec("channels"))
-    if docks and docks[0].container().type() == "tab":
-        docks[0].raiseDock()
+    panel = window.workspace.reveal("channels")
     if isinstance(panel, ChannelsPanel):
         panel.search.setFocus()
         panel.search.selectAll()

@@ -27,6 +27,7 @@ class Theme:
     warning: str
     simulated: str
     vehicles: tuple[str, ...]  # from Paul Tol's colour-blind-safe schemes
+    series: tuple[str, ...]  # for the curves of one vehicle, on a plot that has no other
 
     def assign(self, names: Iterable[str]) -> dict[str, str]:
         """A colour for each vehicle, in order of appearance. One called BLUE gets blue, if that is free."""
@@ -41,10 +42,12 @@ class Theme:
 DARK = Theme(
     "dark", "#0f1318", "#181d24", "#242b35", "#343d4a", "#e4e9f0", "#96a1b0", "#5aa9f0", "#4cc38a", "#f5b53f",
     "#ff6b62", "#b79cff", ("#33bbee", "#bbcc33", "#d98ad0", "#44bb99", "#8f9bff", "#dddddd"),
+    ("#e4e9f0", "#8f9bff", "#44bb99", "#d98ad0", "#a89f7c"),
 )  # fmt: skip
 LIGHT = Theme(
     "light", "#dfe3e9", "#ffffff", "#eef1f5", "#c5ccd6", "#1a212b", "#5a6573", "#1668b8", "#17794a",
     "#9a6200", "#c22b20", "#6a44c8", ("#0077bb", "#7a7a14", "#aa4499", "#009988", "#332288", "#555555"),
+    ("#1a212b", "#5560e0", "#009988", "#aa4499", "#8a8260"),
 )  # fmt: skip
 
 
@@ -94,6 +97,10 @@ def _style(t: Theme) -> str:
     QPushButton, QToolButton[framed="true"] {{ background: {t.raised}; border: 1px solid {t.line};
         border-radius: 4px; padding: 4px 12px; }}
     QToolButton[framed="true"] {{ padding: 3px 5px; }}
+    QToolButton[small="true"] {{ background: {t.raised}; border: 1px solid {t.line}; border-radius: 3px;
+        padding: 0 3px; }}
+    QToolButton[small="true"]:disabled {{ background: transparent; color: {t.faint}; }}
+    QToolButton::menu-indicator {{ image: none; }}
     QPushButton:hover, QPushButton:focus, QToolButton[framed="true"]:hover {{ border-color: {t.accent}; }}
     QPushButton[primary="true"] {{ background: {t.accent}; color: {t.panel}; font-weight: 600; }}
     QPushButton#abort {{ background: {t.text}; color: {t.panel}; font-weight: 700; padding: 5px 20px; }}

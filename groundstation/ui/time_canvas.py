@@ -41,8 +41,11 @@ class TimeCanvas(Canvas):
         theme = session.theme
         self.plot.getAxis("left").setWidth(_AXIS_WIDTH * self.fontMetrics().horizontalAdvance("0"))
         self.plot.getAxis("bottom").setTickDensity(0.6)
-        self._steps = self.curve(faded(theme.faint, 0.6), Qt.PenStyle.DotLine)
-        self._commands = self.curve(faded(theme.simulated, 0.55), Qt.PenStyle.DashLine)
+        self._marks = {
+            "step": self.curve(faded(theme.faint, 0.6), Qt.PenStyle.DotLine),
+            "command": self.curve(faded(theme.simulated, 0.55), Qt.PenStyle.DashLine),
+            "alarm": self.curve(faded(theme.caution, 0.7), Qt.PenStyle.DashDotLine),
+        }
         self._playhead = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.text)))
         self._cursor = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.faint)))
         self._playhead.hide()
@@ -72,8 +75,8 @@ class TimeCanvas(Canvas):
         if shown != self._shown:
             self._shown = shown
             self.box.setRange(xRange=(start - view.origin, end - view.origin), yRange=(low, high), padding=0)
-            for item, is_command in ((self._steps, False), (self._commands, True)):
-                marks = (mark for mark in self._session.marks if (mark.kind == "command") == is_command)
+            for kind, item in self._marks.items():
+                marks = (mark for mark in self._session.marks if mark.kind == kind)
                 times = np.unique([mark.time - view.origin for mark in marks if start <= mark.time <= end])
                 item.setData(
                     np.repeat(times, 2), np.tile([low, high], len(times)), connect="pairs", antialias=False
@@ -83,6 +86,13 @@ class TimeCanvas(Canvas):
             if time is not None:
                 line.setValue(time - view.origin)
         return low, high
+
+    def limit_line(self, value: float, severity: str, above: bool) -> Any:
+        colour = getattr(self._session.theme, severity)
+        anchors = [(0, 0), (0, 0)] if above else [(0, 1), (0, 1)]
+        options = {"position": 0.0, "color": colour, "anchors": anchors}
+        pen = pg.mkPen(faded(colour, 0.7), style=Qt.PenStyle.DashLine)
+        return self.add(pg.InfiniteLine(value, angle=0, pen=pen, label=severity, labelOpts=options))
 
     def leaveEvent(self, event: QEvent) -> None:
         self._session.view.cursor = None

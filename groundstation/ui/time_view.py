@@ -74,6 +74,12 @@ class TimeView:
             start = max(self.start, self.playhead - width / 10)
             self.zoom = (start, start + width)
 
+    def look_at(self, time: float) -> None:
+        """Stops on a moment, with what led up to it in view."""
+        if self.has_data:
+            self.playing, self.zoom = False, (max(self.start, time - 30), time + 15)
+            self.seek(time)
+
     def toggle_play(self) -> None:
         if self.playing or (self.is_live and self.playhead is None):
             self.playing = False

@@ -20,7 +20,8 @@ class Timeline(QWidget):
         self.setCursor(Qt.CursorShape.PointingHandCursor)
         self.setAccessibleName("Timeline")
         set_tip(
-            self, "Click or drag to seek. Bands are tests, ticks are their steps, and triangles are commands."
+            self,
+            "Click or drag to seek. Bands are tests and ticks their steps; ▼ is a command and ▲ an alarm.",
         )
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -48,13 +49,12 @@ class Timeline(QWidget):
             band(*view.visible, 8, faded(theme.text, 0.07))
             began: dict[str, float] = {}
             painter.setPen(Qt.PenStyle.NoPen)
-            painter.setBrush(QColor(theme.simulated))
             for mark in self._session.marks:
-                if mark.kind == "command":
-                    x = self._x(mark.time)
-                    painter.drawPolygon(
-                        [QPointF(x, middle - 4), QPointF(x - 4, middle - 11), QPointF(x + 4, middle - 11)]
-                    )
+                if mark.kind in ("command", "alarm"):
+                    x, alarm = self._x(mark.time), mark.detail.get("alarm")
+                    painter.setBrush(QColor(getattr(theme, alarm["severity"]) if alarm else theme.simulated))
+                    tip, base = (middle - 11, middle - 4) if alarm else (middle - 4, middle - 11)
+                    painter.drawPolygon([QPointF(x, tip), QPointF(x - 4, base), QPointF(x + 4, base)])
                     continue
                 if mark.vehicle in began:
                     band(began.pop(mark.vehicle), mark.time, 2, QColor(theme.accent))

@@ -44,7 +44,7 @@ class UploadForm(QWidget):
 
     def refresh(self, obstacle: str | None, on_board: dict[str, str]) -> None:
         unchosen = None if self.files.currentData() else "Choose a file first."
-        enable(self.upload, obstacle or unchosen, "Validate the file, and load it on all vehicles.")
+        enable(self.upload, obstacle or unchosen, "Validate the file, and load it on the chosen vehicles.")
         enable(self.content, unchosen, "Show what would be sent.")
         if len(set(on_board.values())) > 1:
             each = ", ".join(f"{unescape(name)} {what}" for name, what in on_board.items())

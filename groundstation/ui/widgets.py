@@ -19,6 +19,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
+CHANNELS_MIME_TYPE = "application/x-groundstation-channels"  # names, one on each line
 Tone = Literal["", "faint", "good", "caution", "warning"]
 
 

@@ -4,10 +4,12 @@ import time
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt, QTimer, Signal
-from PySide6.QtGui import QCloseEvent, QGuiApplication, QPixmap
-from PySide6.QtWidgets import QApplication, QMainWindow, QWidget
+from PySide6.QtGui import QAction, QCloseEvent, QGuiApplication, QKeySequence, QPixmap
+from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QWidget
 
+from groundstation.commanding.orders import Order
 from groundstation.telemetry.queries import Outline
+from groundstation.ui.annunciator import Annunciator
 from groundstation.ui.feeds import FileFeed, LiveFeed
 from groundstation.ui.frame import Frame, Pending
 from groundstation.ui.header import Header
@@ -33,6 +35,10 @@ class SessionWindow(QMainWindow):
         super().__init__()
         self.notice = Notice()
         self.session = Session(feed, theme, self.notice.announce)
+        self.annunciator = Annunciator()
+        self.abort = QAction("&Abort", self, shortcut=QKeySequence("F12"), autoRepeat=False)
+        self.abort.triggered.connect(lambda: self.session.send(Order("abort")))
+        self.faults_menu: QMenu | None = None  # shown while there are simulated vehicles
         self.frames = 0  # drawn so far
         self._open: tuple[Frame, Pending[Outline]] | None = None  # asked, and not yet answered
         self._drawn: Frame | None = None
@@ -110,6 +116,7 @@ class SessionWindow(QMainWindow):
     def _furnish(self, layout: Layout) -> None:
         self.header, self.transport = Header(self.session), Transport(self.session)
         self.workspace = Workspace(self.session, layout)
+        self.header.alarms.clicked.connect(lambda: self.workspace.reveal("alarms"))
         centre, box = QWidget(), column(self.header, self.notice, self.workspace, self.transport, spacing=0)
         box.setStretch(2, 1)
         shown = not self.notice.isHidden()
@@ -132,6 +139,9 @@ class SessionWindow(QMainWindow):
             frame.fill(answers)
             self.session.absorb(outline.value)
             self._draw(frame)
+            self.annunciator.attend(self.session.open_alarms)
+            if self.faults_menu:
+                self.faults_menu.menuAction().setVisible(bool(self.session.simulated))
             self.frames += 1
         elif isinstance(feed, LiveFeed) and feed.is_lost and now - self._drawn_at > 0.5:
             self._draw(self._drawn)  # the old data again, now marked as stale

@@ -5,10 +5,12 @@ from typing import Any, Literal
 
 from groundstation.commanding.ledger import ACCEPTED_STAGES
 
+SEVERITY_MARKS = {"caution": "▲", "warning": "◆"}
 # Each display unit, with the SI unit that it shows and the factor from it.
 DISPLAY_UNITS = {
     "mm": ("m", 1e3),
     "mm/s": ("m/s", 1e3),
+    "%": ("share", 100.0),
     "g": ("kg", 1e3),
     "ms": ("s", 1e3),
     "deg": ("rad", 180 / math.pi),

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
+from msgspec.structs import replace
 from PySide6.QtWidgets import QSplitter, QWidget
 
+from groundstation.telemetry.names import unescape
 from groundstation.ui.docks import Area, PanelDock, share_out
-from groundstation.ui.layout_file import Floating, Group, Layout, PanelSpec
+from groundstation.ui.layout_file import Floating, Group, Layout, PanelKind, PanelSpec
+from groundstation.ui.panels.alarms import AlarmsPanel
 from groundstation.ui.panels.channels import ChannelsPanel
 from groundstation.ui.panels.kinds import PANELS
 from groundstation.ui.panels.panel import Panel
@@ -15,6 +18,7 @@ from groundstation.ui.panels.plot import PlotPanel
 from groundstation.ui.session import Session
 from groundstation.ui.widgets import column
 
+_ALARM_PLOT = "alarm_plot"
 State = tuple[str, Any, dict[str, Any]]  # as pyqtgraph saves it: kind, contents, options
 
 
@@ -44,16 +48,31 @@ class Workspace(QWidget):
         return [dock.panel for dock in self.docks.values()]
 
     def add(self, spec: PanelSpec) -> Panel:
-        """A plot goes under the last plot, and anything else on the right."""
         name = next(name for number in count(1) if (name := f"{spec.kind}{number}") not in self.docks)
-        plots = [
-            dock
-            for dock in self.docks.values()
-            if isinstance(dock.panel, PlotPanel) and dock.area is self.area
-        ]
-        dock = self._make(name, spec)
-        neighbour = plots[-1] if plots and spec.kind == "plot" else None
-        self.area.moveDock(dock, "bottom" if neighbour else "right", neighbour)
+        self._place(self._make(name, spec))
+        return self.docks[name].panel
+
+    def show_moment(self, channel: str, time: float) -> None:
+        """Brings forward a panel that has the channel, or else puts it on a plot kept for alarms."""
+        self._session.view.look_at(time)
+        if not channel:
+            return
+        dock = next((dock for dock in self.docks.values() if dock.panel.shows(channel)), None)
+        if dock is None:
+            spec = PanelSpec("plot", channels=[channel], hint="The alarm's channel has no data.")
+            if _ALARM_PLOT not in self.docks:
+                self._place(self._make(_ALARM_PLOT, spec), behind=True)
+            dock = self.docks[_ALARM_PLOT]
+            dock.panel.spec = replace(spec, title=" ".join(map(unescape, channel.split("/")[-2:])))
+            dock.setTitle(dock.panel.spec.title)
+        dock.bring_forward()
+
+    def reveal(self, kind: PanelKind) -> Panel:
+        """A panel of this kind, in front; a new one if there is none."""
+        dock = next((dock for dock in self.docks.values() if dock.panel.spec.kind == kind), None)
+        if dock is None:
+            return self.add(PanelSpec(kind))
+        dock.bring_forward()
         return dock.panel
 
     def arrangement(self) -> Layout:
@@ -80,7 +99,17 @@ class Workspace(QWidget):
             panel.renamed.connect(dock.setTitle)
         elif isinstance(panel, ChannelsPanel):
             panel.plot_wanted.connect(self._plot)
+        elif isinstance(panel, AlarmsPanel):
+            panel.moment_wanted.connect(self.show_moment)
         return dock
+
+    def _place(self, dock: PanelDock, behind: bool = False) -> None:
+        """A plot goes under the last plot, or on a tab with it, and anything else on the right."""
+        plots = [
+            one for one in self.docks.values() if isinstance(one.panel, PlotPanel) and one.area is self.area
+        ]
+        neighbour = plots[-1] if plots and isinstance(dock.panel, PlotPanel) else None
+        self.area.moveDock(dock, ("below" if behind else "bottom") if neighbour else "right", neighbour)
 
     def _plot(self, channels: list[str]) -> None:
         self.add(PanelSpec("plot", channels=channels))

@@ -25,15 +25,18 @@ class State(NamedTuple):
     rate: Floats  # rad/s, body
 
 
-def advance(state: State, open_for: Floats, thrust: Floats | float, step: float) -> State:
-    """The state `step` seconds on. Each thruster pushes with `thrust` (N) for the first `open_for` seconds.
+def advance(state: State, open_for: Floats, thrust: Floats | float, step: float) -> tuple[State, Floats]:
+    """The state `step` seconds on, and the rotation (rad, body) that led there.
 
+    Each thruster pushes with `thrust` (N) for the first `open_for` seconds.
     Second order in the angle turned during the step, and exact in the pulses' timing.
     """
     position, velocity, attitude, rate = state
     position = position + step * velocity
     wobble = hardware.INVERSE_INERTIA @ cross(hardware.INERTIA @ rate, rate)
     turned, new_rate = step * rate + step**2 / 2 * wobble, rate + step * wobble
+    if rate @ rate > 0.1:  # a fast tumble would gain angular momentum from the integrator alone
+        new_rate *= np.linalg.norm(hardware.INERTIA @ rate) / np.linalg.norm(hardware.INERTIA @ new_rate)
     if open_for.any():
         impulse = thrust * open_for
         kick, travel = np.array([impulse, impulse * (step - open_for / 2)]) @ _EFFECT
@@ -41,7 +44,7 @@ def advance(state: State, open_for: Floats, thrust: Floats | float, step: float)
         to_global = quaternion.matrix(quaternion.turn(attitude, firing_midpoint * rate))
         position, velocity = position + to_global @ travel[:3], velocity + to_global @ kick[:3]
         turned, new_rate = turned + travel[3:], new_rate + kick[3:]
-    return State(position, velocity, quaternion.turn(attitude, turned), new_rate)
+    return State(position, velocity, quaternion.turn(attitude, turned), new_rate), turned
 
 
 def cross(first: Floats, second: Floats) -> Floats:

@@ -16,13 +16,15 @@ from .crosslink import Bulletin, Crosslink
 from .dynamics import State
 from .gain_set import GainSet
 from .guidance import Guidance
-from .plan import Hold, Plan
+from .navigation import Navigation
+from .plan import Converge, Hold, Plan
+from .sensors import Measurements
 
 _LARGEST_IMPULSE = 0.2  # m/s: from the speed limit one way to the limit the other way
 _SMALLEST_IMPULSE = 2 * hardware.THRUST * hardware.SHORTEST_PULSE / hardware.MASS
 _OLDEST_BULLETIN = 3.0  # s
 _PATH_POINTS = 96
-_PATH_EVERY = 10  # cycles
+_PATH_EVERY = 5  # cycles
 _CLOSED: Floats = np.zeros(hardware.THRUSTERS)
 
 
@@ -41,7 +43,10 @@ class FlightSoftware:
     def __init__(
         self, link: Vehicle, formation: list[str], crosslink: Crosslink, plan: Plan, gains: GainSet
     ) -> None:
-        self._link = link
+        self.link = link
+        self.navigation = Navigation(link, formation.index(link.name), len(formation))
+        self.firing = _CLOSED  # s for which each thruster is to be open in the present tick
+        self._pulses = _CLOSED  # what is left of them after that
         self._formation = formation
         self._crosslink = crosslink
         self._plan = plan
@@ -58,7 +63,6 @@ class FlightSoftware:
         self._heard: dict[str, tuple[float, Floats]] = {}  # each neighbour's last error, and its time
         self._aborted = False
         self._fuel_left = hardware.TANK
-        self._fuel_used = 0.0
         link.on("load_plan", self._load_plan, check=self._check_plan)
         link.on("load_gains", self._load_gains, check=lambda command: parse_upload(command.args, GainSet))
         link.on("start", self.start, check=self._check_start)
@@ -68,6 +72,10 @@ class FlightSoftware:
     @property
     def clock(self) -> float:
         return self._ticks / hardware.TICKS_A_SECOND
+
+    @property
+    def begins_cycle(self) -> bool:
+        return self._ticks % hardware.TICKS_A_SECOND == 0
 
     @property
     def busy(self) -> bool:
@@ -80,44 +88,44 @@ class FlightSoftware:
         if command:
             command.defer()
 
-    def tick(self, state: State, fuel_left: float, battery: float) -> Floats | None:
-        """One step of 200 ms. Returns new opening times for the thrusters, if there are any."""
-        now = self.clock
-        self._fuel_used += max(0.0, self._fuel_left - fuel_left)
+    def tick(self, measured: Measurements, fuel_used: float, fuel_left: float, battery: float) -> None:
+        """One step of 200 ms. The controller sees nothing but the estimator's output."""
+        now, phase = self.clock, self._ticks % hardware.TICKS_A_SECOND
         self._fuel_left = fuel_left
-        self._link.poll(now)
-        self._link.publish("state", now, **state._asdict())
-        for age, bulletin in self._crosslink.receive(self._link.name):
+        self.link.poll(now)
+        state = self.navigation.step(self._ticks, now, measured)
+        for age, bulletin in self._crosslink.receive(self.link.name):
             self._heard[bulletin.sender] = (now - age, bulletin.error)
-        on_time = _CLOSED if self._aborted else None
-        self._aborted = False
-        phase = self._ticks % hardware.TICKS_A_SECOND
-        if phase == 0:
-            self._sequence(now, state)
+        self._sequence(now, state)
         force = self._follow(now, state, phase)
+        if phase == 0 or self._aborted:
+            self._pulses, self._aborted = self._fire(state, force) if phase == 0 else _CLOSED, False
+            self.link.publish("thrusters", now, on_time=self._pulses)
         if phase == 0:
-            on_time = self._fire(state, force)
-            self._link.publish("thrusters", now, on_time=on_time)
-            self._report(now, battery)
-        elif on_time is not None:
-            self._link.publish("thrusters", now, on_time=on_time)
+            self._report(now, fuel_used, battery)
+        self.firing = np.minimum(self._pulses, hardware.TICK)
+        self._pulses = self._pulses - self.firing
         self._ticks += 1
-        return on_time
 
     def _sequence(self, now: float, state: State) -> None:
-        if (test := self._test) is None:
+        if (test := self._test) is None or not (test.guidance or self.begins_cycle):
             return
         if test.guidance is None:
-            slot = self._formation.index(self._link.name)
-            test.guidance, test.began = (
-                Guidance(self._plan, slot, len(self._formation), (state.position, state.velocity)),
-                now,
-            )
+            test.began = now
             self._tests_begun += 1
             self._controller.reset()
-        elif now - test.began >= test.guidance.duration:
+        elapsed, first = now - test.began, self._plan.steps[0]
+        if test.guidance is None or (isinstance(first, Converge) and elapsed <= first.duration):
+            # Until the estimate has settled, the plan starts from wherever it now says the vehicle is.
+            start = (state.position - elapsed * state.velocity, state.velocity)
+            test.guidance = Guidance(
+                self._plan, self._formation.index(self.link.name), len(self._formation), start
+            )
+        elif self.begins_cycle and (elapsed >= test.guidance.duration or self._fuel_left <= 0):
             self._test = None
-            if test.command:
+            if test.command and self._fuel_left <= 0:
+                test.command.fail("the tank is empty")
+            elif test.command:
                 test.command.complete()
 
     def _follow(self, now: float, state: State, phase: int) -> Floats | None:
@@ -126,8 +134,10 @@ class FlightSoftware:
             return None
         time = now - self._test.began
         position, velocity = guidance.at(time)
-        scored = guidance.plan.steps[guidance.step_at(time)].scored
-        self._link.publish("reference", now, position=position, velocity=velocity, scored=int(scored))
+        step = guidance.plan.steps[guidance.step_at(time)]
+        self.link.publish("reference", now, position=position, velocity=velocity, scored=int(step.scored))
+        if isinstance(step, Converge):
+            return None
         if 0 < phase * hardware.TICK < hardware.FIRING_WINDOW:
             return None  # a pulse may be under way, so the velocity is not the one it will coast at
         # Pulses fly a curve as a polygon, so the velocity to match is that of the chord being flown.
@@ -135,7 +145,7 @@ class FlightSoftware:
         chord = (guidance.at(since + hardware.CYCLE)[0] - guidance.at(since)[0]) / hardware.CYCLE
         error = np.array([state.position - position, state.velocity - chord])
         if phase:
-            self._crosslink.send(Bulletin(self._link.name, error))
+            self._crosslink.send(Bulletin(self.link.name, error))
             return None
         others = [
             np.array([other[0] + (now - then) * other[1], other[1]])
@@ -154,7 +164,7 @@ class FlightSoftware:
                 self._burns.pop()[0].fail("the tank is empty")
         if self._burns:  # an impulse takes the thrusters from the test's controller until it is done
             force = hardware.MASS * self._burns[0][1] / hardware.CYCLE
-        if force is None:
+        if force is None or self._fuel_left <= 0 or not self.navigation.estimator.converged:
             return _CLOSED
         on_time = mixer.mix(force @ to_global, self._controller.torque(state, hold=self._test is not None))
         if self._burns:
@@ -166,13 +176,13 @@ class FlightSoftware:
             self._burns[0] = (command, np.zeros(3) if is_done else rest)
         return on_time
 
-    def _report(self, now: float, battery: float) -> None:
+    def _report(self, now: float, fuel_used: float, battery: float) -> None:
         guidance, began = (self._test.guidance, self._test.began) if self._test else (None, 0.0)
         step = guidance.step_at(now - began) if guidance else -1
-        fuel = {"fuel_used": self._fuel_used, "fuel_left": self._fuel_left}
+        fuel = {"fuel_used": fuel_used, "fuel_left": self._fuel_left}
         test = self._tests_begun if guidance else 0
-        self._link.publish("health", now, **fuel, battery=battery, test=test, maneuver=step + 1)
-        self._link.publish(
+        self.link.publish("health", now, **fuel, battery=battery, test=test, maneuver=step + 1)
+        self.link.publish(
             "info",
             now,
             testbed="spheres",
@@ -188,12 +198,12 @@ class FlightSoftware:
             return
         steps, elapsed = guidance.plan.steps, now - began
         name = type(steps[step]).__name__.lower()
-        self._link.publish(
+        self.link.publish(
             "progress", now, step=name, steps=len(steps), elapsed=elapsed, duration=guidance.duration
         )
-        if round(elapsed) % _PATH_EVERY == 0:
+        if round(elapsed) % _PATH_EVERY == 1:
             x, y, z = guidance.outline(_PATH_POINTS).T
-            self._link.publish("path", now, x=x, y=y, z=z)
+            self.link.publish("path", now, x=x, y=y, z=z)
 
     def _check_plan(self, command: Command) -> Plan:
         plan = parse_upload(command.args, Plan)

@@ -9,7 +9,7 @@ import numpy as np
 
 from groundstation.gnc.arrays import Floats
 
-from .plan import Circle, Hold, Move, Plan
+from .plan import Circle, Converge, Hold, Move, Plan
 
 Motion = tuple[Floats, Floats]  # position (m) and velocity (m/s)
 Path = Callable[[float], Motion]  # of the time since the step began
@@ -53,9 +53,11 @@ class Guidance:
             )
         return self._outlines[points]
 
-    def _path(self, step: Hold | Circle, before: Motion) -> Path:
+    def _path(self, step: Converge | Hold | Circle, before: Motion) -> Path:
         if isinstance(step, Circle):
             return _circle(step, math.tau * self._slot / self._slots)
+        if isinstance(step, Converge):
+            return lambda time: (before[0] + time * before[1], before[1])
         place = before[0] if step.positions is None else np.array(step.positions[self._slot])
         return lambda _: (place, np.zeros(3))
 

@@ -32,3 +32,15 @@ TANK = 0.172  # kg; assumed
 FLOW = 0.378e-3  # kg/s through one thruster; assumed
 
 ISS_VOLUME = (-0.64, -0.80, -0.64, 0.64, 0.80, 0.64)  # m: least x, y, z, then greatest
+
+# Both assumed. The beacons, numbered from 1, lie in directions that tell a fault of each from the others'.
+BEACONS = np.array(
+    [[1.15, 0.85, 0.4], [0.0, -0.85, -1.2], [-1.15, 0.85, 0.4], [0.7, -0.85, 1.0], [0.7, 0.85, -1.0]]
+)
+# Four receivers on each face, in the order +x, -x, +y, -y, +z, -z (m, body axes).
+RECEIVER_NORMALS = np.repeat([sign * axis for axis in np.eye(3) for sign in (1, -1)], 4, axis=0)
+_CORNERS = np.tile([[1, 1], [1, -1], [-1, 1], [-1, -1]], (6, 1))
+RECEIVERS = 0.1 * RECEIVER_NORMALS + 0.04 * (
+    _CORNERS[:, :1] * np.roll(abs(RECEIVER_NORMALS), 1, axis=1)
+    + _CORNERS[:, 1:] * np.roll(abs(RECEIVER_NORMALS), 2, axis=1)
+)

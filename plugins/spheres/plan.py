@@ -18,6 +18,12 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, tag_field="kind", tag=str.
     scored: bool = False  # whether its errors count in the report
 
 
+class Converge(Step, frozen=True):
+    """Float with the thrusters off, while the estimator settles."""
+
+    duration: Seconds
+
+
 class Hold(Step, frozen=True):
     """Stay at `positions`, one for each vehicle, or else where the step before ended."""
 
@@ -53,7 +59,7 @@ class Circle(Step, frozen=True):
         return self.turns * self.period
 
 
-AnyStep = Hold | Move | Circle
+AnyStep = Converge | Hold | Move | Circle
 
 
 class Plan(msgspec.Struct, frozen=True):
@@ -62,6 +68,8 @@ class Plan(msgspec.Struct, frozen=True):
 
     def __post_init__(self) -> None:
         for number, (before, step) in enumerate(pairwise([None, *self.steps, None])):
+            if isinstance(step, Converge) and number:
+                raise ValueError(f"step {number + 1} is a converge, which can only come first")
             has_place = isinstance(step, Circle) or (isinstance(step, Hold) and step.positions is not None)
             if isinstance(before, Move) and not has_place:
                 raise ValueError(

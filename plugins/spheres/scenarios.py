@@ -7,6 +7,7 @@ import numpy as np
 from groundstation.plugin import Connect, Scenario, read_upload
 
 from .dynamics import State
+from .faults import FAULTS
 from .gain_set import GainSet
 from .plan import Plan, Point
 from .world import World
@@ -36,8 +37,15 @@ def _circle(seed: int, connect: Connect) -> World:
 
 
 SCENARIOS = (
-    Scenario("iss-circle", "Two SPHERES fly a circle under coupled LQ control", 220.0, _circle),
     Scenario(
-        "iss-drift", "Two SPHERES float, and wait for your commands", 120.0, _drift, waits_for_commands=True
+        "iss-circle", "Two SPHERES fly a circle under coupled LQ control", 225.0, _circle, faults=FAULTS
+    ),
+    Scenario(
+        "iss-drift",
+        "Two SPHERES float, and wait for your commands",
+        120.0,
+        _drift,
+        waits_for_commands=True,
+        faults=FAULTS,
     ),
 )

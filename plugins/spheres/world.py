@@ -1,18 +1,75 @@
-"""Satellites, their software and their crosslink, stepped together."""
+"""Satellites, their software, their beacons and their crosslink, stepped together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
+from groundstation.gnc.arrays import Floats
 from groundstation.plugin import Connect
 
-from . import hardware
-from .body import Body
+from . import faults, hardware
+from .body import BATTERY_DRAIN, Body
 from .crosslink import Crosslink
 from .dynamics import State
 from .flight_software import FlightSoftware
 from .gain_set import GainSet
 from .plan import Plan
+from .sensors import BEACON_BIAS, Sensors
+
+# All assumed.
+_BOOT_TICKS = 5
+_FAILING_DRAIN = 0.08  # V/s
+_RESET_VOLTAGE = 10.0
+_RESTED_VOLTAGE = 10.4  # to which a flat battery recovers once the reset has shed its load
+
+
+class _Satellite:
+    def __init__(self, body: Body, sensors: Sensors, boot: Callable[[], FlightSoftware]) -> None:
+        self._body, self._sensors, self._boot = body, sensors, boot
+        self.software = boot()
+        self._dark_ticks = 0
+        self._used_before_boot = 0.0
+
+    def step(self) -> None:
+        body = self._body
+        if body.battery < _RESET_VOLTAGE:
+            body.battery, body.drain = _RESTED_VOLTAGE, 0.0
+            self._reset()
+        if self._dark_ticks:
+            self._dark_ticks -= 1
+            body.tick(np.zeros(hardware.THRUSTERS))
+            return
+        software = self.software
+        measured = self._sensors.measure(body.state, body.mean_rate, software.firing)
+        software.link.publish("truth", software.clock, **body.state._asdict())
+        if software.begins_cycle:
+            body.begin_pulse()
+        software.tick(measured, body.fuel_used - self._used_before_boot, body.fuel_left, body.battery)
+        body.tick(software.firing)
+
+    def inject(self, fault: faults.VehicleFault) -> None:
+        match fault:
+            case faults.EstimatorJump(size=size):
+                estimator = self.software.navigation.estimator
+                estimator.position = estimator.position + np.array([size, 0, 0])
+            case faults.ThrusterDead(thruster=thruster):
+                self._body.working[thruster] = 0
+            case faults.ThrusterStuck(thruster=thruster):
+                self._body.stuck[thruster] = 1
+            case faults.TankLow(kg=kg):
+                self._body.fuel_left = kg
+            case faults.BatteryLow():
+                self._body.drain = BATTERY_DRAIN + _FAILING_DRAIN
+            case faults.Reboot():
+                self._reset()
+
+    def _reset(self) -> None:
+        self.software, self._dark_ticks, self._used_before_boot = (
+            self._boot(),
+            _BOOT_TICKS,
+            self._body.fuel_used,
+        )
 
 
 class World:
@@ -20,12 +77,18 @@ class World:
         self, states: Sequence[State], plan: Plan, gains: GainSet, seed: int, connect: Connect
     ) -> None:
         names = [f"sat{number}" for number in range(1, len(states) + 1)]
-        link_random, *randoms = np.random.default_rng(seed).spawn(1 + len(states))
-        self._crosslink = Crosslink(names, link_random)
-        self._bodies = [Body(state, random) for state, random in zip(states, randoms, strict=True)]
-        self._links = [connect(name) for name in names]
-        self._software = [FlightSoftware(link, names, self._crosslink, plan, gains) for link in self._links]
+        shared, *randoms = np.random.default_rng(seed).spawn(1 + len(states))
+        self._beacon_bias: Floats = shared.normal(0, BEACON_BIAS, len(hardware.BEACONS))
+        self._crosslink = Crosslink(names, shared)
         self._ticks = 0
+
+        def boot(name: str) -> FlightSoftware:
+            return FlightSoftware(connect(name), names, self._crosslink, plan, gains)
+
+        self._satellites = {
+            name: _Satellite(Body(state, random), Sensors(self._beacon_bias, random), partial(boot, name))
+            for name, state, random in zip(names, states, randoms, strict=True)
+        }
 
     @property
     def time(self) -> float:
@@ -33,17 +96,20 @@ class World:
 
     @property
     def busy(self) -> bool:
-        return any(software.busy for software in self._software)
+        return any(satellite.software.busy for satellite in self._satellites.values())
 
     def start_test(self) -> None:
-        for software in self._software:
-            software.start()
+        for satellite in self._satellites.values():
+            satellite.software.start()
+
+    def inject(self, fault: faults.VehicleFault | faults.BeaconBias) -> None:
+        if isinstance(fault, faults.BeaconBias):
+            self._beacon_bias[fault.beacon - 1] += fault.size
+        else:
+            self._satellites[fault.vehicle].inject(fault)
 
     def step(self) -> None:
         self._crosslink.time = self.time
-        for body, link, software in zip(self._bodies, self._links, self._software, strict=True):
-            link.publish("truth", software.clock, **body.state._asdict())
-            if (on_time := software.tick(body.sense(), body.fuel, body.battery)) is not None:
-                body.fire(on_time)
-            body.tick()
+        for satellite in self._satellites.values():
+            satellite.step()
         self._ticks += 1

@@ -6,15 +6,15 @@ from PySide6.QtCore import QMimeData, QPoint, Qt, Signal
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QTreeWidgetItem
 
+from groundstation.telemetry.channels import Channel, channels_of, subject
 from groundstation.telemetry.names import is_derived, natural_order, unescape
 from groundstation.telemetry.queries import Latest, TopicInfo
 from groundstation.ui import wording
-from groundstation.ui.channel_names import MIME_TYPE, Channel, channels_of, subject
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import Listing, column, row, tip_text
+from groundstation.ui.widgets import CHANNELS_MIME_TYPE, Listing, column, row, tip_text
 
 _NO_CHANNELS = "Every field that a vehicle sends will be listed here."
 _MOST_OPENED = 300  # matches, above which a search leaves their branches closed
@@ -28,20 +28,22 @@ class Node(QTreeWidgetItem):
         self.channel: Channel | None = None  # if it has a single value
         self.setFlags(self.flags() & ~Qt.ItemFlag.ItemIsDragEnabled)
 
-    def make_plottable(self, name: str) -> None:
+    def make_plottable(self, name: str, description: str) -> None:
         self.name = name
         self.setFlags(self.flags() | Qt.ItemFlag.ItemIsDragEnabled)
-        self.setToolTip(0, tip_text(f"{name}\nDrag it onto a plot, or double-click for a new plot."))
+        lines = (name, description, "Drag it onto a plot, or double-click for a new plot.")
+        self.setToolTip(0, tip_text("\n".join(filter(None, lines))))
 
 
 class ChannelTree(Listing):
     def mimeTypes(self) -> list[str]:
-        return [MIME_TYPE]
+        return [CHANNELS_MIME_TYPE]
 
     def mimeData(self, items: Sequence[QTreeWidgetItem]) -> QMimeData:
         data = QMimeData()
         data.setData(
-            MIME_TYPE, "\n".join(item.name for item in items if isinstance(item, Node) and item.name).encode()
+            CHANNELS_MIME_TYPE,
+            "\n".join(item.name for item in items if isinstance(item, Node) and item.name).encode(),
         )
         return data
 
@@ -120,10 +122,10 @@ class ChannelsPanel(Panel):
                 if channel.index is not None:
                     spelled = f"{owner} {unescape(channel.name)}"
                     leaf = self._node((*branch, field.name, str(channel.index)), channel.axis, spelled)
-                    leaf.make_plottable(channel.name)
+                    leaf.make_plottable(channel.name, field.description)
                 leaf.channel = channel
             if not field.is_text:
-                node.make_plottable(name)
+                node.make_plottable(name, field.description)
 
     def _node(self, key: tuple[str, ...], label: str, words: str) -> Node:
         if key not in self.nodes:

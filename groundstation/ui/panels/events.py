@@ -9,7 +9,7 @@ from groundstation.ui.panels.log import LogPanel
 class EventsPanel(LogPanel):
     title = "Events"
     headings = ("Event",)
-    when_empty = "Test steps, restarts and skipped messages will be listed here."
+    when_empty = "Test steps, alarms, restarts and changed limits will be listed here."
     _listed = 0
 
     def prepare(self, frame: Frame) -> Draw:
@@ -20,6 +20,6 @@ class EventsPanel(LogPanel):
             if event.kind in ("skipped", "restart", "station"):
                 item = self.add_row(event.time, event.vehicle, f"▲ {event.message}")
                 item.setForeground(2, QColor(self.session.theme.caution))
-            elif event.kind != "command":
+            elif event.kind != "command" and event.detail.get("change") != "still active at the end":
                 self.add_row(event.time, event.vehicle, event.message)
         self._listed = len(self.session.events)

@@ -3,10 +3,10 @@
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QHeaderView, QTreeWidgetItem
 
+from groundstation.telemetry.channels import subject
 from groundstation.telemetry.names import is_derived, natural_order
 from groundstation.telemetry.queries import Latest, Row
 from groundstation.ui import wording
-from groundstation.ui.channel_names import subject
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel

@@ -1,11 +1,13 @@
 """The panel that each `kind` of a layout stands for."""
 
 from groundstation.ui.layout_file import PanelKind
+from groundstation.ui.panels.alarms import AlarmsPanel
 from groundstation.ui.panels.channels import ChannelsPanel
 from groundstation.ui.panels.commands import CommandsPanel
 from groundstation.ui.panels.events import EventsPanel
 from groundstation.ui.panels.figures import FiguresPanel
 from groundstation.ui.panels.formation import FormationPanel
+from groundstation.ui.panels.mirror import MirrorPanel
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.panels.plot import PlotPanel
 from groundstation.ui.panels.uplink import UplinkPanel
@@ -20,4 +22,6 @@ PANELS: dict[PanelKind, type[Panel]] = {
     "uplink": UplinkPanel,
     "commands": CommandsPanel,
     "events": EventsPanel,
+    "alarms": AlarmsPanel,
+    "mirror": MirrorPanel,
 }

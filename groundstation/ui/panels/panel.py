@@ -17,6 +17,10 @@ class Panel(QWidget):
         self.session = session
         self.spec = spec  # kept up to date, so that it can be saved
 
+    def shows(self, channel: str) -> bool:
+        """Whether an alarm on this channel can be seen here."""
+        return False
+
     def prepare(self, frame: Frame) -> Draw:
         """Asks `frame` for what the panel needs, and returns what to do once the answers are in."""
         raise NotImplementedError

@@ -1,193 +1,167 @@
-"""Any channels against time."""
+"""Any channels against time, with their limits."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
-import pyqtgraph as pg
 from msgspec.structs import replace
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QColor, QContextMenuEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QInputDialog, QMenu
 
-from groundstation.telemetry.queries import Curve, Envelope, Latest, Row
-from groundstation.telemetry.traffic import stale_after
-from groundstation.ui import channel_names, wording
-from groundstation.ui.canvas import extent, within_reach
-from groundstation.ui.channel_names import MIME_TYPE, Channel
+from groundstation.telemetry.channels import Channel, find, short_labels
+from groundstation.telemetry.queries import Envelope, Latest
+from groundstation.ui import wording
+from groundstation.ui.canvas import extent
+from groundstation.ui.dialogs import edit_limits
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.legend import Entry, Legend
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
 from groundstation.ui.time_canvas import TimeCanvas
-from groundstation.ui.widgets import column
+from groundstation.ui.traces import Band, Trace, looks
+from groundstation.ui.widgets import CHANNELS_MIME_TYPE, column
 
 _MOST_CURVES = 32
-_MOST_DOTS = 2000
-_STYLES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
-
-
-@dataclass
-class Trace:
-    channel: Channel
-    label: str
-    colour: QColor
-    style: Qt.PenStyle
-    units: str
-    scale: float
-    line: Any
-    dots: Any  # samples with no neighbour, which a line would not show
-    drawn: tuple[Curve, float, float] | None = None
 
 
 class PlotPanel(Panel):
     title = "Plot"
     renamed = Signal(str)
 
-    def __init__(self, session: Session, spec: PanelSpec) -> None:
+    def __init__(self, session: Session, spec: PanelSpec, brief: bool = False) -> None:
+        """A `brief` plot is part of another panel, about one vehicle. It reads out only under the mouse."""
         super().__init__(session, spec)
         self.traces: list[Trace] = []
         self.legend = Legend(session.theme)
         self.canvas = TimeCanvas(session)
+        self.limit_lines: list[Any] = []
+        self._brief = brief
         self._resolved: tuple[int, PanelSpec] | None = None
         self._remark = ""
         self.setLayout(column(self.legend, self.canvas, spacing=0))
-        self.setAcceptDrops(True)
+        self.setAcceptDrops(not brief)
 
     def add_channels(self, names: Sequence[str]) -> None:
-        self.spec = replace(self.spec, channels=list(dict.fromkeys([*self.spec.channels, *names])))
+        self._change(channels=list(dict.fromkeys([*self.spec.channels, *names])))
+
+    def shows(self, channel: str) -> bool:
+        self._resolve()
+        wanted = set(find(channel, self.session.topics))
+        return bool(wanted) and wanted <= {trace.channel for trace in self.traces}
 
     def prepare(self, frame: Frame) -> Draw:
         self._resolve()
-        view, traces = self.session.view, self.traces
+        session, view, traces = self.session, self.session.view, self.traces
         start, end = view.visible
-        margin = 3 * max(self.session.periods.values(), default=0.0) + 0.02 * (
-            end - start
-        )  # to reach the edges
-        curves = [
-            frame.ask(
-                Envelope(one.topic, one.field, start - margin, end + margin, self.canvas.pixels, one.index)
-            )
-            for one in (trace.channel for trace in traces)
-        ]
+        margin = 3 * max(session.periods.values(), default=0.0) + 0.02 * (end - start)  # to reach the edges
+        span = (start - margin, end + margin, self.canvas.pixels)
+        channels = [trace.channel for trace in traces]
+        curves = [frame.ask(Envelope(one.topic, one.field, *span, one.index)) for one in channels]
         moment = view.horizon if view.cursor is None else view.cursor
-        rows = [frame.ask(Latest(trace.channel.topic, moment)) for trace in traces]
+        rows = [frame.ask(Latest(one.topic, moment)) for one in channels]
 
         def draw() -> None:
             if traces is not self.traces:
                 return
-            self._draw_curves(start, end, [curve.value for curve in curves])
-            entries = [self._entry(trace, row.value, moment) for trace, row in zip(traces, rows, strict=True)]
-            remarks = [Entry(self._remark, "")] if self._remark else []
-            if view.cursor is not None and traces:
-                remarks.append(Entry("at", f"{view.cursor - view.origin:.2f} s"))
-            self.legend.show_entries(entries + remarks)
+            values = [trace.scaled(curve.value) for trace, curve in zip(traces, curves, strict=True)]
+            low, high = self.canvas.frame(start, end, extent(np.concatenate([np.empty(0), *values])))
+            for trace, curve in zip(traces, curves, strict=True):
+                trace.draw(curve.value, view.origin, low, high)
+            entries = [
+                trace.entry(row.value, moment, session) for trace, row in zip(traces, rows, strict=True)
+            ]
+            self.legend.show_entries(self._legend(entries))
 
         return draw
 
-    def _draw_curves(self, start: float, end: float, curves: list[Curve]) -> None:
-        with np.errstate(over="ignore"):
-            values = [curve.values * trace.scale for trace, curve in zip(self.traces, curves, strict=True)]
-        low, high = self.canvas.frame(start, end, extent(np.concatenate([np.empty(0), *values])))
-        for trace, curve, scaled in zip(self.traces, curves, values, strict=True):
-            if trace.drawn and trace.drawn[0] is curve and trace.drawn[1:] == (low, high):
-                continue
-            trace.drawn = (curve, low, high)
-            time, scaled = curve.time - self.session.view.origin, within_reach(scaled, low, high)
-            trace.line.setData(time, scaled, connect="finite", antialias=len(time) < 1500)
-            known = np.pad(~np.isnan(scaled), 1)
-            alone = np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])[:_MOST_DOTS]
-            if len(alone) or len(trace.dots.data):
-                trace.dots.setData(time[alone], scaled[alone])
-
-    def _entry(self, trace: Trace, row: Row | None, moment: float) -> Entry:
-        channel, view = trace.channel, self.session.view
-        if row is None:
-            return Entry(trace.label, "–", trace.colour, trace.style)
-        reading = f"{wording.number(channel.value(row), trace.scale)} {trace.units}".strip()
-        old = min(moment, view.end) - row.time
-        if stale := old > max(5.0, stale_after(max(self.session.periods.values(), default=0.0))):
-            reading += f" ({wording.age(old)} old)"
-        elif stale := view.cursor is None and any(map(self.session.is_stale, channel.vehicles)):
-            reading += " (stale)"
-        if channel.field == "norm" and {"mean", "max"} <= row.values.keys():
-            mean, peak = (
-                wording.fixed(row.values[name] * trace.scale, trace.units) for name in ("mean", "max")
-            )
-            reading += f" · {'scored ' * bool(row.values.get('scored'))}mean {mean} · max {peak}"
-        return Entry(trace.label, reading, trace.colour, trace.style, stale)
+    def _legend(self, entries: list[Entry]) -> list[Entry]:
+        view = self.session.view
+        if self._brief:
+            quiet = (entry._replace(reading="") for entry in entries)
+            return [Entry("", self.spec.title), *(quiet if view.cursor is None else entries)]
+        remarks = [Entry(self._remark, "")] if self._remark else []
+        if view.cursor is not None and entries:
+            remarks.append(Entry("at", f"{view.cursor - view.origin:.2f} s"))
+        return entries + remarks
 
     def _resolve(self) -> None:
         """Matches the patterns against the session's channels, whenever either has changed."""
-        if self._resolved == (self.session.revision, self.spec):
+        spec, topics = self.spec, self.session.topics
+        if self._resolved == (self.session.revision, spec):
             return
-        self._resolved = (self.session.revision, self.spec)
-        found = [channel_names.find(pattern, self.session.topics) for pattern in self.spec.channels]
-        others = [channel_names.find(pattern, self.session.topics) for pattern in self.spec.otherwise]
+        self._resolved = (self.session.revision, spec)
+        found = [find(pattern, topics) for pattern in spec.channels]
+        others = [find(pattern, topics) for pattern in spec.otherwise]
         if stands_in := not any(found) and any(others):
             found = others
         channels = list(dict.fromkeys(channel for matches in found for channel in matches))
         absent, hidden = sum(not matches for matches in found), len(channels) - _MOST_CURVES
-        self._remark = (
-            f"{hidden} more not shown"
-            if hidden > 0
-            else f"{absent} with no data yet" * bool(absent and channels)
-        )
-        channels = channels[:_MOST_CURVES]
-        self.canvas.remove(*(item for trace in self.traces for item in (trace.line, trace.dots)))
+        self._remark = f"{absent} with no data yet" if absent and channels else ""
+        if hidden > 0:
+            self._remark = f"{hidden} more not shown"
+        self._lay_out(channels[:_MOST_CURVES], titled=bool(spec.title) and len(found) == 1)
         stand_in = channels[0].words[1].replace("_", " ").capitalize() if stands_in else ""
-        self.renamed.emit(stand_in or self.spec.title or self.title)
-        self.canvas.plot.getAxis("left").setStyle(showValues=bool(channels))
-        titled = bool(self.spec.title) and len(found) == 1
-        labels, seen = channel_names.short_labels(channels, titled), Counter[str]()
-        pairs = list(dict.fromkeys(channel.vehicles for channel in channels if len(channel.vehicles) == 2))
-        self.traces = []
-        for channel, label in zip(channels, labels, strict=True):
-            # A pair takes its second vehicle's colour only where several pairs must be told apart.
-            owned = len(channel.vehicles) == 1 or (len(pairs) > 1 and channel.vehicles)
-            base = self.session.colour(channel.vehicles[-1]) if owned else self.session.theme.text
-            self.traces.append(self._trace(channel, label, base, seen[base]))
-            seen[base] += 1
-        self.canvas.name_axis(
-            "left", ", ".join(dict.fromkeys(trace.units for trace in self.traces if trace.units))
+        self.renamed.emit(stand_in or spec.title or self.title)
+        waiting = f"No data yet for {', '.join(spec.channels[:2])}{' and more' * (len(found) > 2)}."
+        hint = (
+            (spec.hint or waiting) if found or self._brief else "Drag channels here from the Channels panel."
         )
-        waiting = f"No data yet for {', '.join(self.spec.channels[:2])}{' and more' * (len(found) > 2)}."
-        hint = (self.spec.hint or waiting) if found else "Drag channels here from the Channels panel."
         self.canvas.hint.say("" if channels else hint, "faint")
 
-    def _trace(self, channel: Channel, label: str, base: str, variant: int) -> Trace:
-        """A vehicle keeps its hue; its curves differ in lightness and dashes."""
-        colour, style = QColor(base), _STYLES[variant % len(_STYLES)]
-        if shift := (0.0, 0.2, -0.16)[variant % 3]:
-            lightness = colour.lightnessF()
-            lightness = lightness + shift if 0.1 < lightness + shift < 0.9 else lightness - 1.8 * shift
-            colour = QColor.fromHslF(max(0.0, colour.hslHueF()), colour.hslSaturationF(), lightness)
-        source, scale = wording.DISPLAY_UNITS.get(self.spec.unit or "", (None, 1.0))
-        units, scale = (str(self.spec.unit), scale) if channel.units == source else (channel.units, 1.0)
-        dots = self.canvas.add(pg.ScatterPlotItem(size=4, pen=None, brush=colour))
-        return Trace(channel, label, colour, style, units, scale, self.canvas.curve(colour, style), dots)
+    def _lay_out(self, channels: list[Channel], titled: bool) -> None:
+        canvas, theme, unit = self.canvas, self.session.theme, self.spec.unit
+        canvas.remove(*(item for trace in self.traces for item in trace.items), *self.limit_lines)
+        labels, styles = short_labels(channels, titled), looks(channels, self.session)
+        if self._brief:
+            labels = [_brief_label(channel) for channel in channels]
+            styles = [
+                (QColor(theme.series[n % len(theme.series)]), Qt.PenStyle.SolidLine)
+                for n in range(len(channels))
+            ]
+        self.traces = [Trace(canvas, *parts, unit) for parts in zip(channels, labels, styles, strict=True)]
+        bounds = {
+            (value * trace.scale, severity, side == "high")
+            for limit in self.session.dictionary.limits.values()
+            for watched in [self.session.watched_by(limit) if limit.enabled is not False else []]
+            for trace in self.traces
+            if trace.channel.name in watched
+            for severity in ("caution", "warning")
+            for side in ("low", "high")
+            if (value := getattr(getattr(limit, severity), side, None)) is not None
+        }
+        self.limit_lines = [canvas.limit_line(*bound) for bound in sorted(bounds)]
+        for channel in find(self.spec.band, self.session.topics)[:1] if channels else ():
+            self.traces.append(Band(canvas, channel, "3σ", (QColor(theme.faint), Qt.PenStyle.DashLine), unit))
+        canvas.plot.getAxis("left").setStyle(showValues=bool(channels))
+        canvas.name_axis(
+            "left", ", ".join(dict.fromkeys(trace.units for trace in self.traces if trace.units))
+        )
 
     def dragEnterEvent(self, event: QDragEnterEvent) -> None:
-        event.setAccepted(event.mimeData().hasFormat(MIME_TYPE))
+        event.setAccepted(event.mimeData().hasFormat(CHANNELS_MIME_TYPE))
 
     def dropEvent(self, event: QDropEvent) -> None:
-        self.add_channels(bytes(event.mimeData().data(MIME_TYPE).data()).decode().splitlines())
+        self.add_channels(bytes(event.mimeData().data(CHANNELS_MIME_TYPE).data()).decode().splitlines())
         event.acceptProposedAction()
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        if self._brief:
+            return
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         for trace in self.traces:
             menu.addAction(f"Remove {trace.label}".replace("&", "&&"), partial(self._remove, trace))
-        menu.addAction("Remove all", lambda: self._change(channels=[], otherwise=[])).setEnabled(
+        menu.addAction("Remove all", partial(self._change, channels=[], otherwise=[])).setEnabled(
             bool(self.spec.channels)
         )
         menu.addSeparator()
-        present = {trace.channel.units for trace in self.traces}
+        for trace in self.traces[:8] if self.session.view.is_live else ():
+            edit = partial(edit_limits, self.window(), self.session, trace.channel.name)
+            menu.addAction(f"Limits of {trace.label}…".replace("&", "&&"), edit)
+        present = {trace.channel.units for trace in self.traces} - {"share"}
         for unit, (source, _) in wording.DISPLAY_UNITS.items():
             if source in present:
                 other = None if self.spec.unit == unit else unit
@@ -199,7 +173,7 @@ class PlotPanel(Panel):
     def _remove(self, gone: Trace) -> None:
         kept = []
         for pattern in self.spec.channels:
-            names = [channel.name for channel in channel_names.find(pattern, self.session.topics)]
+            names = [channel.name for channel in find(pattern, self.session.topics)]
             kept += (
                 [name for name in names if name != gone.channel.name]
                 if gone.channel.name in names
@@ -218,3 +192,10 @@ class PlotPanel(Panel):
         dialog.setTextValue(self.spec.title)
         dialog.textValueSelected.connect(lambda title: self._change(title=title))
         dialog.show()
+
+
+def _brief_label(channel: Channel) -> str:
+    _, packet, field, axis = channel.words
+    if field == "norm":
+        return "rerun" if packet.endswith("rerun") else "recorded"
+    return axis or field.replace("_", " ")

@@ -1,8 +1,9 @@
 """Sends plans, gain sets and impulses, and shows each vehicle's answer."""
 
 import math
+from functools import partial
 
-from PySide6.QtWidgets import QScrollArea, QTabWidget, QWidget
+from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QToolButton, QWidget
 
 from groundstation.commanding.orders import Order, describe
 from groundstation.telemetry.names import unescape
@@ -13,12 +14,12 @@ from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
 from groundstation.ui.uplink_forms import ImpulseForm, UploadForm
-from groundstation.ui.widgets import Label, ask, button, column, enable, row
+from groundstation.ui.widgets import Label, ask, button, column, enable, row, set_tip
 
 
 def confirm(parent: QWidget, session: Session, order: Order) -> None:
     """Asks before anything that thrusts, naming the vehicles that the order will then go to."""
-    vehicles = order.vehicles or tuple(session.vehicles)
+    vehicles = order.vehicles or tuple(session.targets)
     text = f"{describe(order.name, order.args, order.at)}\non {', '.join(map(unescape, vehicles))}?"
     named = Order(order.name, vehicles, order.args, order.at)
     ask(
@@ -43,12 +44,21 @@ class UplinkPanel(Panel):
             scroll = QScrollArea(widgetResizable=True)
             scroll.setWidget(form)
             self.tabs.addTab(scroll, title)
+        self.targets, self._choices = QToolButton(), QMenu(self)
+        self.targets.setProperty("small", True)
+        self.targets.setMenu(self._choices)
+        self.targets.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        set_tip(self.targets, "The vehicles that plans, gain sets and starts go to. An abort goes to all.")
+        self._choices.aboutToShow.connect(self._list_targets)
+        corner = QWidget()
+        corner.setLayout(row(self.targets, margin=2))
+        self.tabs.setCornerWidget(corner)
         self.outcome = Label(wrap=True)
         self.setLayout(column(self.tabs, row(self.outcome, margin=6), spacing=0))
 
     def prepare(self, frame: Frame) -> Draw:
         session = self.session
-        infos = {name: frame.ask(Latest(f"{name}/info", math.inf, fill=True)) for name in session.vehicles}
+        infos = {name: frame.ask(Latest(f"{name}/info", math.inf, fill=True)) for name in session.targets}
 
         def draw() -> None:
             obstacle = session.obstacle()
@@ -62,11 +72,30 @@ class UplinkPanel(Panel):
                     if kind in values
                 }
                 form.refresh(obstacle, on_board)
-            enable(self.start, obstacle, "Start the plan that is on board, on all vehicles at one instant.")
+            enable(
+                self.start,
+                obstacle,
+                "Start the plan that is on board, on the chosen vehicles at one instant.",
+            )
             self.impulse.refresh()
+            chosen, known = len(session.targets), len(session.vehicles)
+            self.targets.setText("To all ▾" if chosen == known else f"To {chosen} of {known} ▾")
             self._show_outcome(obstacle)
 
         return draw
+
+    def _list_targets(self) -> None:
+        self._choices.clear()
+        status = self.session.status
+        for name in self.session.vehicles:
+            action = self._choices.addAction(unescape(name).replace("&", "&&"))
+            action.setCheckable(True)
+            action.setChecked(name in self.session.targets)
+            action.setEnabled(status is not None and status.vehicles[name].is_target)
+            action.toggled.connect(partial(self._choose_target, name))
+
+    def _choose_target(self, name: str, chosen: bool) -> None:
+        (self.session.left_out.discard if chosen else self.session.left_out.add)(name)
 
     def _show_outcome(self, obstacle: str | None) -> None:
         entries = self.session.ledger.entries

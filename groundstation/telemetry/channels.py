@@ -8,8 +8,6 @@ from groundstation.telemetry.names import is_derived, natural_order, unescape
 from groundstation.telemetry.packets import AXES
 from groundstation.telemetry.queries import FieldInfo, Row, TopicInfo
 
-MIME_TYPE = "application/x-groundstation-channels"  # names, one on each line
-
 
 @dataclass(frozen=True)
 class Channel:
@@ -36,6 +34,11 @@ class Channel:
             self.axis,
         )
 
+    @property
+    def plain_name(self) -> str:
+        """The field; or for a formula, whose one field has no name of its own, the formula."""
+        return self.words[1 if self.field == "value" and is_derived(self.topic) else 2]
+
     def value(self, row: Row | None) -> object:
         value = row.values.get(self.field) if row else None
         return value if self.index is None or value is None else value[self.index]
@@ -58,6 +61,8 @@ def channels_of(topic: TopicInfo, field: FieldInfo) -> Iterator[Channel]:
 
 def find(pattern: str, topics: Mapping[str, TopicInfo]) -> list[Channel]:
     """The numeric channels that match. A list's name with no index matches all its elements."""
+    if not pattern:
+        return []
     exact = _find(pattern, topics, re.NOFLAG)
     return exact or _find(pattern, topics, re.IGNORECASE)
 

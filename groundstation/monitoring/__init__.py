@@ -1,0 +1,1 @@
+"""Watches telemetry: mirrors, fuel, limits, the link, and the alarms that they raise."""

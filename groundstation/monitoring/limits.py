@@ -1,0 +1,155 @@
+"""Checks channels against the dictionary's limits, a block at a time."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from groundstation.monitoring.findings import Finding, Kind, quantity
+from groundstation.monitoring.trigger import Trigger
+from groundstation.telemetry import channels
+from groundstation.telemetry.alarms import Severity
+from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.channels import Channel
+from groundstation.telemetry.column import as_float
+from groundstation.telemetry.dictionary import Bounds, Limit
+from groundstation.telemetry.history import History, topic_info
+from groundstation.telemetry.names import is_derived
+
+_SEVERITIES: tuple[Severity | None, ...] = (None, "caution", "warning")
+_LAPSE = 5.0  # s, or periods if they are longer, after which a derived channel has ended
+
+
+class Levels:
+    """The caution and the warning of one limit on one channel."""
+
+    def __init__(self) -> None:
+        self.level = 0  # an index of the severities
+        self._triggers = (Trigger(), Trigger())
+
+    @property
+    def is_idle(self) -> bool:
+        return all(trigger.is_idle for trigger in self._triggers)
+
+    def follow(self, limit: Limit, time: Array, values: Array) -> Array:
+        persistence, margin = limit.persistence or 0.0, limit.hysteresis or 0.0
+        hold, levels = persistence if limit.hold is None else limit.hold, np.zeros(len(time), int)
+        for level, (trigger, (low, high)) in enumerate(
+            zip(self._triggers, spans(limit), strict=True), start=1
+        ):
+            beyond, inside = (
+                (values < low) | (values > high),
+                (values >= low + margin) & (values <= high - margin),
+            )
+            levels[trigger.follow(time, beyond, inside, persistence, hold)] = level
+        self.level = int(levels[-1])
+        return levels
+
+
+def spans(limit: Limit) -> list[tuple[float, float]]:
+    """The values that are no caution, and those that are no warning."""
+    return [(bounds or Bounds()).span for bounds in (limit.caution, limit.warning)]
+
+
+class _Watch:
+    def __init__(self, name: str, limit: Limit, channel: Channel) -> None:
+        self.channel = channel
+        self.levels = Levels()
+        self.latest = -math.inf
+        self.configure(name, limit)
+
+    def configure(self, name: str, limit: Limit) -> None:
+        channel, self._limit = self.channel, limit
+        self.kind = Kind(
+            name, channel.vehicles, channel.name, channel.units, channel.name, limit.role or "plain"
+        )
+        lows, highs = zip(*spans(limit), strict=True)
+        self._low, self._high = max(lows), min(highs)
+
+    def check(self, time: Array, values: Array) -> Iterator[Finding]:
+        """`time` rises. What is not a finite number is invalid, and neither in limits nor out of them."""
+        self.latest = float(time[-1])
+        if self.levels.is_idle and not ((values < self._low) | (values > self._high)).any():
+            return
+        time, values = time[~np.isnan(values)], values[~np.isnan(values)]
+        if not len(time):
+            return
+        before = self.levels.level
+        levels = self.levels.follow(self._limit, time, values)
+        badness = np.maximum(self._low - values, values - self._high)
+        starts = np.flatnonzero(np.diff(levels, prepend=-1))
+        for start, stop in zip(starts, [*starts[1:], len(levels)], strict=True):
+            if level := levels[start]:
+                for row in sorted({start, start + int(badness[start:stop].argmax()), stop - 1}):
+                    value = float(values[row])
+                    message = self._message(value, level)
+                    yield Finding(
+                        self.kind, float(time[row]), _SEVERITIES[level], message, value, badness[row]
+                    )
+            elif start or before:
+                yield Finding(self.kind, float(time[start]), None, value=float(values[start]))
+
+    def _message(self, value: float, level: int) -> str:
+        low, high = spans(self._limit)[level - 1]
+        subject, _, _, axis = self.channel.words
+        what = " ".join(filter(None, (self._limit.description or self.channel.plain_name, axis)))
+        bound = low if abs(value - low) < abs(value - high) else high
+        units = self.channel.units
+        return f"{subject}: {what} is {quantity(value, units)}; the limit is {quantity(bound, units)}"
+
+
+class LimitChecker:
+    def __init__(self, history: History, elsewhere: frozenset[str]) -> None:
+        """The limits named in `elsewhere` have monitors of their own."""
+        self._history = history
+        self._elsewhere = elsewhere
+        self._watches: dict[str, dict[tuple[str, str], _Watch]] = {}  # by topic, then by limit and channel
+        self._matched: dict[str, int] = {}  # the revision of each topic that its watches are for
+        self._newest: dict[str, float] = {}
+
+    def check(self, block: Block, usable: Callable[[Block], Array]) -> Iterator[Finding]:
+        """Only the `usable` rows count, and of those only the ones that are newer than all before them."""
+        yield from self.match(block.topic)
+        if not (watches := self._watches[block.topic]):
+            return
+        time = np.where(usable(block), block.session_time, -np.inf)
+        newest = np.maximum(np.maximum.accumulate(time), self._newest.get(block.topic, -1e300))
+        self._newest[block.topic] = float(newest[-1])
+        rows: Array | slice = slice(None) if (time == newest).all() else np.flatnonzero(time == newest)
+        for watch in watches.values() if len(time[rows]) else ():
+            values, index = block.fields.get(watch.channel.field), watch.channel.index
+            if values is None or values.dtype.kind == "O" or (values.ndim == 2) != (index is not None):
+                continue
+            if index is None or index < values.shape[1]:
+                yield from watch.check(
+                    time[rows], as_float(values[rows] if index is None else values[rows, index])
+                )
+
+    def match(self, topic: str) -> Iterator[Finding]:
+        """Fits a topic's watches to its fields and the dictionary, and clears those that go."""
+        series = self._history.series[topic]
+        if self._matched.get(topic) == series.revision:
+            return
+        self._matched[topic], old, new = series.revision, self._watches.get(topic, {}), {}
+        info = {topic: topic_info(series)}
+        for name, limit in self._history.dictionary.limits.items():
+            if limit.enabled is not False and name not in self._elsewhere:
+                for channel in channels.find(limit.channel or "", info):
+                    watch = old.pop((name, channel.name), None) or _Watch(name, limit, channel)
+                    watch.channel = channel
+                    watch.configure(name, limit)
+                    new[name, channel.name] = watch
+        self._watches[topic] = new
+        yield from (Finding(watch.kind, self._history.end, None) for watch in old.values())
+
+    def lapse(self, newest: dict[str, float]) -> Iterator[Finding]:
+        """Clears alarms on derived channels that ended while their vehicles went on, as errors do."""
+        for topic, watches in self._watches.items():
+            for watch in watches.values():
+                if watch.levels.level and is_derived(topic):
+                    periods, vehicles = self._history.periods(), watch.channel.vehicles or newest
+                    now = min(newest.get(name, -math.inf) for name in vehicles)
+                    wait = _LAPSE * max(1.0, *(periods[name] for name in vehicles))
+                    if now - watch.latest > wait:
+                        watch.levels = Levels()
+                        yield Finding(watch.kind, watch.latest + wait, None)

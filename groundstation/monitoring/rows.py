@@ -1,0 +1,69 @@
+"""For the monitors that must go packet by packet: blocks to rows, and rows back to blocks."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from groundstation.monitoring.findings import Emit
+from groundstation.plugin import Packet
+from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.names import derived_topic
+
+
+class Forward:
+    """Lets through only live rows that are newer than all before them on their topic."""
+
+    def __init__(self) -> None:
+        self._newest: dict[str, float] = {}
+
+    def rows(self, block: Block, interval: float = 0.0) -> Array:
+        """With an `interval` (s), at most one row in each."""
+        time = np.where(block.is_live(), block.session_time, -np.inf)
+        slots = np.floor(time / interval + 1e-6) if interval else time
+        newest = np.maximum.accumulate(np.concatenate([[self._newest.get(block.topic, -math.inf)], slots]))
+        self._newest[block.topic] = float(newest[-1])
+        return np.flatnonzero(slots > newest[:-1])
+
+    def packets(self, blocks: Iterable[Block], interval: float = 0.0) -> Iterator[Packet]:
+        """In order of arrival; with an `interval` (s), the last of each. Single values are Python's own."""
+        found: list[tuple[float, Packet]] = []
+        for whole in blocks:
+            rows = self.rows(whole)
+            if interval and len(rows):
+                rows = rows[np.diff(np.floor(whole.session_time[rows] / interval + 1e-6), append=np.inf) > 0]
+            block = whole.take(rows)
+            columns = [values.tolist() if values.ndim == 1 else values for values in block.fields.values()]
+            vehicle, name = block.vehicle, block.packet
+            for order, time, *values in zip(
+                block.order.tolist(), block.session_time.tolist(), *columns, strict=True
+            ):
+                found.append(
+                    (order, Packet(vehicle, name, time, dict(zip(block.fields, values, strict=True))))
+                )
+        found.sort(key=lambda item: item[0])
+        return (packet for _, packet in found)
+
+
+class Collector:
+    """Gathers derived rows, to be emitted as blocks."""
+
+    def __init__(self, emit: Emit, units: Mapping[str, str]) -> None:
+        self._emit, self._units = emit, units
+        self._rows: dict[tuple[str, str, tuple[str, ...]], list[tuple[Any, ...]]] = {}
+
+    def record(self, subject: str, name: str, time: float, /, **values: Any) -> None:
+        self._rows.setdefault((subject, name, tuple(values)), []).append((time, *values.values()))
+
+    def flush(self, vehicles: Iterable[str]) -> None:
+        gathered, self._rows = self._rows, {}
+        for (subject, name, fields), rows in gathered.items():
+            time, *columns = (np.array(column, float) for column in zip(*rows, strict=True))
+            block = Block.at(derived_topic(subject, name), time, dict(zip(fields, columns, strict=True)))
+            self._emit(block, (subject,) if subject in vehicles else (), self._units)
+
+
+def real(value: object) -> float | None:
+    """The value if it is a finite number."""
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None

@@ -1,0 +1,39 @@
+"""What is known of each vehicle: from its `info` packet, or else from the dictionary."""
+
+from typing import Any
+
+import numpy as np
+
+from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.history import History, is_present
+
+
+class Facts:
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._told: dict[tuple[str, str], Any] = {}
+
+    def add(self, block: Block) -> None:
+        if block.packet == "info":
+            for name, values in block.fields.items():
+                if len(present := np.flatnonzero(is_present(values))):
+                    self._told[block.vehicle, name] = values[present[-1]]
+
+    def testbed(self, vehicle: str) -> str | None:
+        name = self._told.get((vehicle, "testbed"))
+        return name if isinstance(name, str) else None
+
+    def number(self, vehicle: str, name: str) -> float | None:
+        """A radius, mass or tank, which is above zero."""
+        value = self._told.get((vehicle, name))
+        if isinstance(value, np.number) and 0 < value.item() < np.inf:
+            return float(value.item())
+        fallback: float | None = getattr(self._history.dictionary, name)
+        return fallback
+
+    def volume(self, vehicle: str) -> Array | None:
+        """The least corner above the greatest."""
+        value = self._told.get((vehicle, "volume"))
+        if not (isinstance(value, np.ndarray) and value.shape == (6,) and np.isfinite(value).all()):
+            value = self._history.dictionary.volume
+        return None if value is None else np.array(value, float).reshape(2, 3)

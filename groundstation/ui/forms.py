@@ -1,0 +1,88 @@
+"""Small dialogs that ask for values, and stay open with the reason if those are refused."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from msgspec import NODEFAULT, inspect
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QComboBox, QDialog, QFormLayout, QLineEdit, QWidget
+
+from groundstation.errors import UserError
+from groundstation.ui.widgets import Label, button, column, row
+
+
+class Form(QDialog):
+    """`submit` raises UserError to refuse. It is not modal, so that Abort stays within reach."""
+
+    def __init__(
+        self, parent: QWidget, title: str, about: str, verb: str, submit: Callable[["Form"], object]
+    ) -> None:
+        super().__init__(parent)
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setWindowTitle(title)
+        self.setMinimumWidth(420)
+        self.fields: dict[str, QLineEdit | QComboBox] = {}
+        self.problem = Label(wrap=True)
+        self._submit = submit
+        self._labels: dict[str, str] = {}
+        self._rows = QFormLayout()
+        go = button(verb, self._try, primary=True)
+        go.setDefault(True)
+        self.buttons = row(None, go, button("Close", self.reject))
+        layout = column(Label(about, "faint", wrap=True), self.problem, self.buttons, margin=12, spacing=8)
+        layout.insertLayout(1, self._rows)
+        self.setLayout(layout)
+
+    def add_line(self, key: str, label: str, value: object = None, hint: str = "") -> QLineEdit:
+        line = QLineEdit(placeholderText=hint)
+        self._add(key, label, line)
+        self.set(key, value)
+        return line
+
+    def add_choice(self, key: str, label: str, choices: Mapping[str, object]) -> QComboBox:
+        box = QComboBox()
+        for text, value in choices.items():
+            box.addItem(text, value)
+        self._add(key, label, box)
+        return box
+
+    def add_numbers(self, kind: type[Any], skip: Sequence[str] = ()) -> list[str]:
+        """A line for each field of a struct of numbers, labelled by its description. Returns their names."""
+        info = inspect.type_info(kind)
+        assert isinstance(info, inspect.StructType)
+        fields = [field for field in info.fields if field.name not in skip]
+        for field in fields:
+            extra = field.type.extra_json_schema if isinstance(field.type, inspect.Metadata) else None
+            label = (extra or {}).get("description", field.name)
+            self.add_line(field.name, label, None if field.default is NODEFAULT else field.default)
+        return [field.name for field in fields]
+
+    def set(self, key: str, value: object) -> None:
+        line = self.fields[key]
+        assert isinstance(line, QLineEdit)
+        line.setText("" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value))
+
+    def value(self, key: str) -> Any:
+        field = self.fields[key]
+        return field.text().strip() if isinstance(field, QLineEdit) else field.currentData()
+
+    def number(self, key: str) -> float | None:
+        """None if it is empty. A comma is a decimal mark too."""
+        text = self.value(key).replace(",", ".").replace("−", "-")
+        try:
+            return (int(text) if text.lstrip("-").isdecimal() else float(text)) if text else None
+        except ValueError:
+            raise UserError(f"{self._labels[key]}: {self.value(key)} is not a number.") from None
+
+    def _add(self, key: str, label: str, field: QLineEdit | QComboBox) -> None:
+        self.fields[key], self._labels[key] = field, label
+        self._rows.addRow(Label(label), field)
+
+    def _try(self) -> None:
+        try:
+            self._submit(self)
+        except UserError as error:
+            self.refuse(str(error))
+
+    def refuse(self, reason: str) -> None:
+        self.problem.say(f"✗ {reason}", "caution")

@@ -1,0 +1,173 @@
+"""One vehicle's mirror: how far it is from the onboard estimate, and what each sensor says."""
+
+import math
+import time
+from collections.abc import Iterator
+
+from msgspec.structs import replace
+from PySide6.QtCore import QTimer
+from PySide6.QtWidgets import QBoxLayout, QComboBox, QProgressBar
+
+from groundstation.errors import UserError
+from groundstation.files.toml import convert
+from groundstation.monitoring.mirrors import KINEMATIC, mirror_of
+from groundstation.monitoring.rerun import SUFFIX, rerun
+from groundstation.review.mirrors import compare
+from groundstation.telemetry.names import derived_topic, unescape
+from groundstation.telemetry.queries import Latest, Row
+from groundstation.ui import wording
+from groundstation.ui.feeds import FileFeed
+from groundstation.ui.forms import Form
+from groundstation.ui.frame import Draw, Frame
+from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.panels.panel import Panel
+from groundstation.ui.panels.plot import PlotPanel
+from groundstation.ui.session import Session
+from groundstation.ui.widgets import Label, Tone, button, column, enable, row
+
+_SLICE = 0.03  # s of a rerun between the window's own work
+_OLD = 2.0  # s, or periods if they are longer
+
+
+class MirrorPanel(Panel):
+    title = "Mirror"
+
+    def __init__(self, session: Session, spec: PanelSpec) -> None:
+        super().__init__(session, spec)
+        self.vehicle, self.status = QComboBox(), Label(elide=True)
+        self.vehicle.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.again = button("Run again…", self._ask_settings)
+        self.progress = QProgressBar(maximum=1000)
+        self.cancel = button("Cancel", self._stop)
+        waiting = "It shows once a vehicle sends positions."
+        self.difference = PlotPanel(
+            session, PanelSpec("plot", "Mirror − onboard", unit="mm", hint=waiting), brief=True
+        )
+        self.innovations = PlotPanel(
+            session, PanelSpec("plot", "Innovations", unit="mm", hint=waiting), brief=True
+        )
+        self._plots = row(self.difference, self.innovations, spacing=0)
+        for place in range(2):
+            self._plots.setStretch(place, 1)
+        top = row(self.vehicle, self.status, None, self.progress, self.cancel, self.again)
+        top.setContentsMargins(6, 3, 6, 0)
+        layout = column(top, self._plots, spacing=0)
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        self._testbed: str | None = None
+        self._settings: dict[str, object] = {}  # of the last rerun, by mirror
+        self._verdicts: dict[str, str] = {}  # of the last rerun, by vehicle
+        self._run: Iterator[float] | None = None
+        self._timer = QTimer(self, interval=0)
+        self._timer.timeout.connect(self._work)
+        self._stop()
+
+    def shows(self, channel: str) -> bool:
+        """Turns to the vehicle that an alarm's channel is about, if that is one of the mirror's."""
+        steps = channel.split("/")
+        if len(steps) != 4 or steps[2] not in ("mirror_error", "innovations"):
+            return False
+        self._list_vehicles()
+        self.vehicle.setCurrentIndex(max(self.vehicle.findData(steps[1]), 0))
+        return True
+
+    def prepare(self, frame: Frame) -> Draw:
+        self._list_vehicles()
+        name, view = self.vehicle.currentData(), self.session.view
+        is_tall = self.height() > 0.35 * self.width()
+        self._plots.setDirection(
+            QBoxLayout.Direction.TopToBottom if is_tall else QBoxLayout.Direction.LeftToRight
+        )
+        if name is not None:
+            self._point_plots(name)
+        error = frame.ask(Latest(derived_topic(name or "", "mirror_error"), view.horizon))
+        info = frame.ask(Latest(f"{name}/info", math.inf, fill=True))
+        draws = [self.difference.prepare(frame), self.innovations.prepare(frame)]
+
+        def draw() -> None:
+            self._testbed = str(info.value.values.get("testbed")) if info.value else None
+            self.status.say(*self._describe(name, error.value))
+            self.again.setVisible(not view.is_live and self._run is None)
+            enable(
+                self.again,
+                None if name else "No vehicle has a mirror.",
+                "Run the mirror with other settings.",
+            )
+            for one in draws:
+                one()
+
+        return draw
+
+    def _list_vehicles(self) -> None:
+        for place, name in enumerate(self.session.vehicles):
+            if self.vehicle.findData(name) < 0 and derived_topic(name, "mirror_error") in self.session.topics:
+                self.vehicle.insertItem(place, unescape(name), name)
+
+    def _point_plots(self, name: str) -> None:
+        error, innovations = derived_topic(name, "mirror_error"), derived_topic(name, "innovations")
+        again = SUFFIX if error + SUFFIX in self.session.topics else ""
+        channels = [f"{error}/norm", f"{error}{SUFFIX}/norm"] if again else [f"{error}/error"]
+        self.difference.spec = replace(self.difference.spec, channels=channels, band=f"{error}{again}/bound")
+        title = "Innovations, rerun" if again else "Innovations"
+        self.innovations.spec = replace(
+            self.innovations.spec, title=title, channels=[f"{innovations}{again}/*"]
+        )
+
+    def _describe(self, name: str | None, latest: Row | None) -> tuple[str, Tone]:
+        if name in self._verdicts:
+            return self._verdicts[name], ""
+        if name is None or latest is None:
+            return "", ""
+        if mirror_of(self._testbed)[0] == KINEMATIC:
+            return "Kinematic mirror: it smooths the positions sent, and flags jumps", "faint"
+        view = self.session.view
+        is_old = view.now - latest.time > _OLD * max(
+            1.0, self.session.periods[name]
+        ) or self.session.is_stale(name)
+        if any(
+            alarm.name == "mirror-divergence" and name in alarm.vehicles
+            for alarm in self.session.active_alarms
+        ):
+            return f"{wording.SEVERITY_MARKS['warning']} The onboard estimate has diverged", "warning"
+        if is_old or latest.values.get("degraded"):
+            return "◌ Degraded: it has missed measurements, and will resynchronise", "faint"
+        return "✓ In step with the onboard estimator", "good"
+
+    def _ask_settings(self) -> None:
+        name, kind = mirror_of(self._testbed)
+
+        def submit(form: Form) -> None:
+            values = {key: value for key in keys if (value := form.number(key)) is not None}
+            self._settings[name] = convert(values, kind, "The settings")
+            assert isinstance(self.session.feed, FileFeed)
+            self._run = rerun(self.session.feed.recording.history, self._settings)
+            for widget in (self.progress, self.cancel):
+                widget.show()
+            self._timer.start()
+            form.accept()
+
+        form = Form(self, f"Run the {name} mirror again", "The recording is not changed.", "Run", submit)
+        keys = form.add_numbers(kind)
+        for key in keys if name in self._settings else ():
+            form.set(key, getattr(self._settings[name], key))
+        form.show()
+
+    def _work(self) -> None:
+        feed, deadline = self.session.feed, time.monotonic() + _SLICE
+        assert isinstance(feed, FileFeed)
+        try:
+            for share in self._run or ():
+                self.progress.setValue(round(1000 * share))
+                if time.monotonic() > deadline:
+                    return
+            feed.forget()
+            self._verdicts = {one.vehicle: one.summary() for one in compare(feed.recording.history)}
+        except UserError as error:
+            self.session.notify(str(error))
+        self._stop()
+
+    def _stop(self) -> None:
+        self._timer.stop()
+        self._run = None
+        for widget in (self.progress, self.cancel):
+            widget.hide()

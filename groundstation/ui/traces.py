@@ -1,0 +1,105 @@
+"""One channel as a plot draws it."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor
+
+from groundstation.telemetry.block import Array
+from groundstation.telemetry.channels import Channel
+from groundstation.telemetry.queries import Curve, Row
+from groundstation.telemetry.traffic import stale_after
+from groundstation.ui import wording
+from groundstation.ui.canvas import Canvas, within_reach
+from groundstation.ui.legend import Entry
+from groundstation.ui.session import Session
+
+Look = tuple[QColor, Qt.PenStyle]
+_STYLES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
+_MOST_DOTS = 2000
+_MOST_SMOOTHED = 1500  # points that are still quick to antialias
+
+
+def looks(channels: Sequence[Channel], session: Session) -> list[Look]:
+    """A vehicle keeps its hue; its curves differ in lightness and dashes."""
+    pairs, seen, found = {one.vehicles for one in channels if len(one.vehicles) == 2}, Counter[str](), []
+    for channel in channels:
+        # A pair takes its second vehicle's colour only where several pairs must be told apart.
+        owned = len(channel.vehicles) == 1 or (len(pairs) > 1 and channel.vehicles)
+        base = session.colour(channel.vehicles[-1]) if owned else session.theme.text
+        colour, variant = QColor(base), seen[base]
+        seen[base] += 1
+        if shift := (0.0, 0.2, -0.16)[variant % 3]:
+            lightness = colour.lightnessF()
+            lightness += shift if 0.1 < lightness + shift < 0.9 else -1.8 * shift
+            colour = QColor.fromHslF(max(0.0, colour.hslHueF()), colour.hslSaturationF(), lightness)
+        found.append((colour, _STYLES[variant % len(_STYLES)]))
+    return found
+
+
+class Trace:
+    def __init__(self, canvas: Canvas, channel: Channel, label: str, look: Look, unit: str | None) -> None:
+        """A display `unit` applies if it suits the channel."""
+        self.channel, self.label, (self._colour, self._style) = channel, label, look
+        unit = "%" if channel.units == "share" else unit
+        source, scale = wording.DISPLAY_UNITS.get(unit or "", (None, 1.0))
+        self.units, self.scale = (str(unit), scale) if channel.units == source else (channel.units, 1.0)
+        self.line = canvas.curve(*look)
+        self._dots = canvas.add(pg.ScatterPlotItem(size=4, pen=None, brush=look[0]))
+        self._drawn: tuple[Curve, float, float] | None = None
+
+    @property
+    def items(self) -> tuple[Any, ...]:
+        return self.line, self._dots
+
+    def scaled(self, curve: Curve) -> Array:
+        with np.errstate(over="ignore"):
+            return np.asarray(curve.values * self.scale)
+
+    def draw(self, curve: Curve, origin: float, low: float, high: float) -> None:
+        if self._drawn and self._drawn[0] is curve and self._drawn[1:] == (low, high):
+            return
+        self._drawn = (curve, low, high)
+        self._plot(curve.time - origin, within_reach(self.scaled(curve), low, high))
+
+    def _plot(self, time: Array, values: Array) -> None:
+        self.line.setData(time, values, connect="finite", antialias=len(time) < _MOST_SMOOTHED)
+        known = np.pad(~np.isnan(values), 1)
+        alone = np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])[
+            :_MOST_DOTS
+        ]  # no line would show these
+        if len(alone) or len(self._dots.data):
+            self._dots.setData(time[alone], values[alone])
+
+    def entry(self, row: Row | None, moment: float, session: Session) -> Entry:
+        channel, view = self.channel, session.view
+        if row is None:
+            return Entry(self.label, "–", self._colour, self._style)
+        value = wording.number(channel.value(row), self.scale)
+        reading = value if value == "invalid" else f"{value} {self.units}".strip()
+        old = min(moment, view.end) - row.time
+        if stale := old > max(5.0, stale_after(max(session.periods.values(), default=0.0))):
+            reading += f" ({wording.age(old)} old)"
+        elif stale := view.cursor is None and any(map(session.is_stale, channel.vehicles)):
+            reading += " (stale)"
+        if channel.field == "norm" and {"mean", "max"} <= row.values.keys():
+            mean, peak = (
+                wording.fixed(row.values[name] * self.scale, self.units) for name in ("mean", "max")
+            )
+            reading += f" · {'scored ' * bool(row.values.get('scored'))}mean {mean} · max {peak}"
+        return Entry(self.label, reading, self._colour, self._style, stale)
+
+
+class Band(Trace):
+    """A bound, drawn on both sides of zero."""
+
+    def scaled(self, curve: Curve) -> Array:
+        values = super().scaled(curve)
+        return np.concatenate([values, [np.nan], -values])
+
+    def _plot(self, time: Array, values: Array) -> None:
+        self.line.setData(np.concatenate([time, [0.0], time]), values, connect="finite")

@@ -1,0 +1,164 @@
+"""The extended Kalman filter that runs on board, and again on the ground.
+
+Its error state is position, velocity, a small rotation in body axes, and gyro bias. The gyros drive the
+attitude and the commanded thrust drives the velocity; ultrasonic ranges correct both.
+"""
+
+import math
+from typing import Annotated, NamedTuple
+
+import msgspec
+import numpy as np
+from msgspec import Meta
+
+from groundstation.gnc import quaternion
+from groundstation.gnc.arrays import Floats
+
+from . import hardware
+from .dynamics import State
+from .sensors import Measurements
+
+_H = hardware.TICK
+_EYE = np.eye(12)
+_UPPER = np.triu_indices(12)
+_BEACON_ROWS = np.arange(len(hardware.BEACONS))
+_PUSH = hardware.THRUST / hardware.MASS * hardware.FORCE_DIRECTIONS  # m/s² for each open thruster
+_FIRST_SIGMA = np.repeat([0.5, 0.02, 0.7, 0.01], 3)  # m, m/s, rad, rad/s
+_LOST_SIGMA = np.repeat([0.05, 0.03, 0.2, 0.0], 3)  # added when most beacons disagree with the estimate
+_UNSEEN_SIGMA = np.repeat([0.001, 0.005, 0.015, 0.0], 3)  # what one tick of unknown thrust and rate can do
+_CONVERGED_SIGMA = np.repeat([0.005, 0.002, 0.03, 1.0], 3)
+_CROSS = np.cross(hardware.RECEIVERS[:, None], np.eye(3)).transpose(0, 2, 1)  # r × v is _CROSS @ v
+_LOST_AFTER = 3  # updates
+_LEVER = 0.12  # m from the centre to a receiver
+_BIAS_WALK = 1e-5  # rad/s per √s
+_TRANSITION = _EYE + _H * np.diag([1.0] * 3 + [0.0] * 3 + [-1.0] * 3, 3)
+CHECKPOINT_LENGTH = 13 + 2 + len(_UPPER[0])
+
+
+class Settings(msgspec.Struct, frozen=True):
+    range_noise: Annotated[float, Meta(ge=1e-5, le=1, description="Range noise (m)")] = 5e-3
+    gyro_noise: Annotated[float, Meta(ge=1e-6, le=1, description="Gyro noise (rad/s)")] = 3e-3
+    thrust_error: Annotated[float, Meta(ge=0, le=10, description="Thrust error (share)")] = 0.1
+    disturbance: Annotated[float, Meta(ge=0, le=1, description="Disturbance (m/s per √s)")] = 1e-4
+    gate: Annotated[float, Meta(ge=1, le=1e6, description="Outlier gate (σ)")] = 4.0
+
+
+class Innovations(NamedTuple):
+    """Of one update, before it was applied."""
+
+    by_beacon: Floats  # m, the median of measured minus predicted; NaN if it was not heard
+    position: Floats  # m, at which they were predicted
+    rejected: int  # ranges
+
+
+class Estimator:
+    def __init__(self, settings: Settings, position: Floats | None = None) -> None:
+        """It starts from a guess: at `position` or the origin, still, and aligned with the global axes."""
+        self.position: Floats = np.zeros(3) if position is None else position
+        self.velocity: Floats = np.zeros(3)
+        self.attitude: Floats = np.array([0.0, 0.0, 0.0, 1.0])
+        self.gyro_bias: Floats = np.zeros(3)
+        self.covariance: Floats = np.diag(_FIRST_SIGMA**2)
+        self.converged = False  # stays true once it is
+        self._gyro: Floats = np.zeros(3)
+        self._disagreements = 0
+        self._settings = settings
+        variances = [0.0, settings.disturbance**2 * _H, (settings.gyro_noise * _H) ** 2, _BIAS_WALK**2 * _H]
+        self._noise = np.diag(np.repeat(variances, 3))
+
+    @property
+    def state(self) -> State:
+        return State(self.position, self.velocity, self.attitude, self._gyro - self.gyro_bias)
+
+    def checkpoint(self) -> Floats:
+        """All that another copy needs to go on exactly as this one."""
+        flags = [self.converged, self._disagreements]
+        return np.concatenate(
+            [self.position, self.velocity, self.attitude, self.gyro_bias, flags, self.covariance[_UPPER]]
+        )
+
+    def restore(self, checkpoint: Floats) -> None:
+        self.position, self.velocity, self.attitude, self.gyro_bias, flags, upper = np.split(
+            checkpoint, [3, 6, 10, 13, 15]
+        )
+        self.converged, self._disagreements = bool(flags[0]), int(flags[1])
+        self.covariance = np.zeros((12, 12))
+        self.covariance[_UPPER] = self.covariance.T[_UPPER] = upper
+
+    def step(self, measured: Measurements) -> Innovations | None:
+        self._gyro = measured.gyro
+        self._predict(measured.fired)
+        innovations = None if measured.ranges is None else self._update(measured.ranges)
+        self.covariance = (self.covariance + self.covariance.T) / 2
+        self.converged = self.converged or bool((self.covariance.diagonal() < _CONVERGED_SIGMA**2).all())
+        return innovations
+
+    def coast(self) -> None:
+        """Passes a tick whose measurements were lost."""
+        self._predict(np.zeros(hardware.THRUSTERS))
+        self.covariance = self.covariance + np.diag(_UNSEEN_SIGMA**2)
+
+    def _predict(self, fired: Floats) -> None:
+        turned = _H * (self._gyro - self.gyro_bias)
+        attitude = quaternion.turn(self.attitude, turned)
+        transition, noise = _TRANSITION.copy(), self._noise
+        transition[6:9, 6:9] = quaternion.matrix(attitude).T @ (to_global := quaternion.matrix(self.attitude))
+        self.position = self.position + _H * self.velocity
+        if fired.any():
+            kick, travel = np.array([fired, fired * (_H - fired / 2)]) @ _PUSH
+            self.position, self.velocity = (
+                self.position + to_global @ travel,
+                self.velocity + to_global @ kick,
+            )
+            x, y, z = kick.tolist()
+            transition[3:6, 6:9] = to_global @ np.array([[0, z, -y], [-z, 0, x], [y, -x, 0]])
+            spread = self._settings.thrust_error * (fired[:, None] * _PUSH) @ to_global.T
+            noise = noise.copy()
+            noise[3:6, 3:6] += spread.T @ spread
+        self.attitude = attitude
+        self.covariance = transition @ self.covariance @ transition.T + noise
+
+    def _update(self, ranges: Floats) -> Innovations:
+        """All ranges of one tick are applied at once, in information form."""
+        settings, covariance = self._settings, self.covariance
+        to_global = quaternion.matrix(self.attitude)
+        lines = hardware.RECEIVERS - ((hardware.BEACONS - self.position) @ to_global)[:, None]  # body axes
+        predicted = np.sqrt((lines * lines).sum(axis=2))
+        residuals = ranges - predicted
+        heard = np.isfinite(residuals)
+        counts, ordered = heard.sum(axis=1), np.sort(np.where(heard, residuals, np.nan), axis=1)
+        medians = (ordered[_BEACON_ROWS, (counts - 1) // 2] + ordered[_BEACON_ROWS, counts // 2]) / 2
+        beacon, receiver = np.nonzero(heard)
+        residual, toward = residuals[heard], lines[heard] / predicted[heard][:, None]
+        slopes = np.zeros((len(residual), 12))
+        slopes[:, :3] = toward @ to_global.T
+        slopes[:, 6:9] = (_CROSS[receiver] @ toward[:, :, None])[:, :, 0]
+
+        # While the estimate is poor the linear model is too, and its error is common to all ranges.
+        variances = covariance.diagonal().tolist()
+        position_variance, attitude_variance = sum(variances[:3]), sum(variances[6:9])
+        curvature = (position_variance + _LEVER * attitude_variance) / 8
+        noise = settings.range_noise**2 + len(residual) * curvature**2
+        # A range must agree with the estimate, and with the other ranges to its beacon.
+        expected = ((slopes @ covariance) * slopes).sum(axis=1) + noise
+        spread = 1.5 * settings.range_noise**2 + _LEVER**2 * (attitude_variance + position_variance)
+        good = residual**2 < settings.gate**2 * expected
+        good &= abs(residual - medians[beacon]) < settings.gate * math.sqrt(spread)
+        innovations = Innovations(medians, self.position, len(good) - int(good.sum()))
+
+        if innovations.rejected:
+            slopes, residual = slopes[good], residual[good]
+        self.covariance = np.asarray(
+            np.linalg.solve(_EYE + covariance @ (slopes.T @ slopes) / noise, covariance), float
+        )
+        correction = self.covariance @ (residual @ slopes) / noise
+        self.position, self.velocity = self.position + correction[:3], self.velocity + correction[3:6]
+        self.attitude, self.gyro_bias = (
+            quaternion.turn(self.attitude, correction[6:9]),
+            self.gyro_bias + correction[9:],
+        )
+        self._disagreements = self._disagreements + 1 if 2 * innovations.rejected > len(good) else 0
+        if self._disagreements >= _LOST_AFTER:
+            doubt = max(1.0, float(np.nanmax(abs(medians))) / (2 * _LOST_SIGMA[0]))
+            self.covariance, self._disagreements = self.covariance + np.diag((doubt * _LOST_SIGMA) ** 2), 0
+        return innovations
