@@ -4,16 +4,20 @@ import json
 import subprocess
 import sys
 import time
+import tomllib
 from pathlib import Path
 
 import msgspec
 import numpy as np
 import zmq
 
+from groundstation.files.toml import convert
+from groundstation.review.metrics import measure
 from groundstation.station.client import StationClient
-from groundstation.station.pipeline import Pipeline
+from groundstation.station.pipeline import Pipeline, new_configuration
 from groundstation.station.recordings import write_whole
 from groundstation.telemetry.block import Block
+from groundstation.telemetry.dictionary import Dictionary, Layer
 from groundstation.telemetry.frames import Frames
 from groundstation.telemetry.queries import Latest, Survey
 
@@ -63,14 +67,25 @@ def frames(messages, now=0.0):
     return Frames(now, topics, payloads, [now] * len(messages), [])
 
 
-def ingest(messages, batch=None, finish=True):
+def layered(dictionary):
+    """A configuration with a user's dictionary, given as TOML."""
+    content = convert(tomllib.loads(dictionary), Dictionary, "mine.toml")
+    return new_configuration([Layer("mine.toml", content)])
+
+
+def ingest(messages, batch=None, finish=True, dictionary=""):
     """A pipeline that has taken in the messages, `batch` at a time and 20 ms apart."""
-    pipeline, batch = Pipeline({}), batch or len(messages)
+    pipeline, batch = Pipeline(layered(dictionary)), batch or len(messages)
     for number, start in enumerate(range(0, len(messages), batch)):
         pipeline.ingest(frames(messages[start : start + batch], 0.02 * number))
     if finish:
         pipeline.finish()
     return pipeline
+
+
+def raised(pipeline):
+    """The name and time of each alarm in the report."""
+    return [(alarm.name, round(alarm.time, 6)) for alarm in measure(pipeline.history).alarms]
 
 
 def record(path, messages, batch=1000):

@@ -87,12 +87,13 @@ def test_a_file_with_only_the_public_parts_opens(tmp_path):
 
 
 def test_the_sample_recording_opens_whole():
-    path = places.shipped("recordings") / "iss-circle.h5"
+    path = places.shipped("recordings") / "dead-thruster.h5"
     with Recording(path) as recording, h5py.File(path) as file:
         figures = measure(recording.history)
-        assert figures.vehicles["sat1"].samples == len(file["telemetry/sat1/state/time"]) > 1000
+        assert figures.vehicles["sat1"].samples == len(file["telemetry/sat1/state/time"]) > 250
         assert figures.vehicles["sat2"].fuel_used_kg == file["telemetry/sat2/health/fuel_used"][-1]
         assert figures.simulated
+        assert [alarm.name for alarm in figures.alarms] == ["thruster-fault"]
 
 
 def _newer(file):

@@ -6,6 +6,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 
+from groundstation.simulation.runner import Sortie
 from groundstation.station.offline import record_simulation
 from groundstation.testbeds import catalogue
 
@@ -28,6 +29,8 @@ def true_figures(path):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         scenario = catalogue().scenario("iss-circle")
-        flights = [record_simulation(scenario, Path(scratch, f"{seed}.h5"), seed) for seed in range(10)]
+        flights = [
+            record_simulation(scenario, Path(scratch, f"{seed}.h5"), Sortie(seed)) for seed in range(10)
+        ]
         error, fuel = 1000 * np.mean([true_figures(path) for path in flights], axis=0)
     print(f"{error:.2f} mm on {fuel:.2f} g")

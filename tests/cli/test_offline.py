@@ -87,3 +87,88 @@ def test_a_plugin_in_a_folder_flies_and_a_broken_one_is_named(tmp_path):
     succeed("--plugins", tmp_path, "sim", "roll", "--out", tmp_path / "a.h5")
     assert report(tmp_path / "a.h5")["vehicles"]["cart"]["samples"] == 10
     assert "broken is switched off: ZeroDivisionError" in refuse("--plugins", tmp_path, "sim", "other")
+
+
+def test_publishing_twice_gives_two_segments_and_the_mirror_runs_on_both(tmp_path, start_station):
+    succeed("sim", "iss-circle", "--duration", 20, "--out", tmp_path / "a.h5")
+    (endpoint,) = free_endpoints(1)
+    station = start_station(endpoint)
+    for _ in range(2):
+        succeed("publish", tmp_path / "a.h5", "--telemetry", endpoint, "--speed", 100)
+    figures = report(station.stop())
+    assert figures["duration_s"] > 40 and figures["simulated"]
+    assert (
+        figures["vehicles"]["sat1"]["fuel_used_kg"]
+        == 2 * report(tmp_path / "a.h5")["vehicles"]["sat1"]["fuel_used_kg"]
+    )
+    with h5py.File(station.path) as file:
+        assert file["derived/sat1/mirror_error/norm"][:].tolist() == [0] * 202
+        assert file["derived/sat1/fuel/used"][-1] == figures["vehicles"]["sat1"]["fuel_used_kg"]
+
+
+def test_a_fault_on_the_command_line_is_named_in_the_report(tmp_path):
+    fault = "thruster-dead,vehicle=sat2,thruster=3,at=60"
+    succeed("sim", "iss-circle", "--fault", fault, "--duration", 90, "--out", tmp_path / "a.h5")
+    (alarm,) = report(tmp_path / "a.h5")["alarms"]
+    assert (alarm["name"], alarm["vehicle"], alarm["severity"]) == ("thruster-fault", "sat2", "warning")
+    assert "thruster 3" in alarm["message"] and 60 < alarm["time"] < 90
+    assert alarm["message"] in succeed("report", tmp_path / "a.h5")
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        ("gremlins", "There are: estimator-jump"),
+        ("reboot", "missing key `vehicle`"),
+        ("reboot,vehicle=sat7", "there is no sat7"),
+        ("thruster-dead,vehicle=sat1,thruster=12", "thruster: Expected a whole number <= 11"),
+        ("link-loss,0.1", "must be key=value"),
+        ("link-loss,fractoin=0.1", "did you mean `fraction`"),
+    ],
+)
+def test_a_wrong_fault_is_refused_before_anything_flies(tmp_path, fault, cause):
+    assert cause in refuse("sim", "iss-circle", "--fault", fault, "--out", tmp_path / "a.h5")
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_mirror_runs_again_with_other_settings_and_the_file_is_untouched(tmp_path):
+    succeed("sim", "iss-circle", "--duration", 40, "--out", path := tmp_path / "a.h5")
+    before = path.read_bytes()
+    same = json.loads(succeed("mirror", path, "--set", "gate=4", "--json"))[0]
+    assert same["rerun"] == same["recorded"] and same["recorded"]["position_from_onboard_m"] == 0
+    jumpy = json.loads(succeed("mirror", path, "--set", "disturbance=0.1", "--json"))[0]
+    assert jumpy["rerun"]["velocity_from_truth_m_s"] > 5 * same["recorded"]["velocity_from_truth_m_s"]
+    assert "sat2, rerun" in succeed("mirror", path, "--set", "gate=5")
+    assert "did you mean `gate`" in refuse("mirror", path, "--set", "gait=5")
+    assert path.read_bytes() == before
+
+
+BROKEN_MIRROR = """
+import dataclasses, msgspec
+from groundstation.plugin import MirrorSpec
+
+class Settings(msgspec.Struct):
+    pass
+
+class Told(Cart):
+    def step(self):
+        self.link.publish("info", self.time, testbed="carts")
+        super().step()
+
+TESTBED = dataclasses.replace(
+    TESTBED,
+    scenarios=[Scenario("roll", "", 9, Told)],
+    mirror=MirrorSpec(lambda *_: 1 / 0, Settings, ["state"]),
+)
+"""
+
+
+def test_a_mirror_that_throws_is_named_and_the_recording_goes_on(tmp_path):
+    (tmp_path / "carts.py").write_text(PLUGIN + BROKEN_MIRROR)
+    succeed("--plugins", tmp_path, "sim", "roll", "--out", tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5") as file:
+        assert any(
+            "carts mirror is switched off: ZeroDivisionError" in text
+            for text in file["events/message"].asstr()
+        )
+        assert len(file["telemetry/cart/state/time"]) == 10

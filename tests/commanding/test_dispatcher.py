@@ -33,8 +33,8 @@ class Bench:
         peer, frame = self.routers[router].recv_multipart()
         return msgspec.msgpack.decode(frame) | {"peer": peer, "router": router}
 
-    def reply(self, command, stage):
-        reply = {"id": command["id"], "vehicle": command["vehicle"], "stage": stage}
+    def reply(self, command, stage, **more):
+        reply = {"id": command["id"], "vehicle": command["vehicle"], "stage": stage, **more}
         self.routers[command["router"]].send_multipart([command["peer"], msgspec.msgpack.encode(reply)])
         assert list(self.uplink.sockets.values())[command["router"]].poll(10_000)
         self.dispatcher.listen(0.0)
@@ -81,13 +81,13 @@ def test_silence_is_an_unknown_outcome_that_a_late_answer_settles(bench):
 def test_an_order_goes_to_all_its_vehicles_or_to_none(bench, change, cause):
     bench.contacts["b"] = HEARD._replace(**change)
     with pytest.raises(UserError, match=cause):
-        bench.dispatcher.submit(Order("start"), 0.0)
+        bench.dispatcher.submit(Order("start", ("a", "b")), 0.0)
     assert not bench.ledger.entries
 
 
 def test_an_abort_goes_to_all_it_can_reach_even_if_stale(bench):
     bench.contacts = {"a": HEARD._replace(stale=True), "b": HEARD._replace(is_replay=True)}
-    _, (missed,) = bench.dispatcher.submit(Order("abort"), 0.0)
+    _, (missed,) = bench.dispatcher.submit(Order("abort", ("a", "b")), 0.0)
     assert bench.receive()["vehicle"] == "a"
     assert "b was not reached" in missed
 
@@ -108,3 +108,40 @@ def test_pings_find_which_endpoint_has_which_vehicle(bench):
     bench.dispatcher.submit(Order("impulse", ("b",), {"dv": [0, 0, 1]}), 0.0)
     assert bench.receive(1)["name"] == "impulse"
     assert not bench.routers[0].poll(50)
+
+
+def test_an_unknown_outcome_is_asked_after_in_a_way_that_cannot_run_it(bench):
+    bench.contacts = {"a": HEARD}
+    bench.dispatcher.submit(Order("impulse", ("a",), {"dv": [0, 0, 1]}), 0.0)
+    first = bench.receive()
+    bench.dispatcher.watch(4.0)
+    ping, again = bench.receive(), bench.receive()
+    assert (ping["name"], again["id"]) == ("ping", first["id"]) and again["expires"] < 0
+    bench.contacts = {"a": HEARD._replace(boot=8)}
+    bench.dispatcher.watch(8.0)
+    assert bench.receive()["name"] == "ping" and not bench.routers[0].poll(50)
+
+
+def test_an_upload_that_echoes_another_hash_has_failed(bench):
+    bench.dispatcher.submit(Order("load_plan", ("a",), {"name": "x"}), 0.0)
+    assert bench.reply(bench.receive(), "completed", hash="0" * 64) == "failed"
+
+
+@pytest.mark.parametrize("bench", [2], indirect=True)
+def test_an_abort_for_an_unheard_vehicle_goes_to_every_endpoint(bench):
+    bench.dispatcher.submit(Order("abort", ("c",)), 0.0)
+    assert bench.reply(bench.receive(0), "rejected") == "sent"
+    assert bench.reply(bench.receive(1), "completed") == "completed"
+
+
+def test_only_a_name_that_came_and_went_without_answering_is_left_out_of_an_order(bench):
+    bench.dispatcher.watch(0.0)
+    bench.reply(bench.receive(), "completed")
+    bench.contacts = {"a": HEARD._replace(stale=True), "b": HEARD, "typo": HEARD._replace(stale=True)}
+    assert bench.dispatcher.usual_targets(bench.contacts) == ["a", "b"]
+
+
+def test_an_abort_goes_to_a_stale_vehicle_that_never_answered(bench):
+    bench.contacts["b"] = HEARD._replace(stale=True)
+    bench.dispatcher.submit(Order("abort"), 0.0)
+    assert [bench.receive()["vehicle"] for _ in range(2)] == ["a", "b"]

@@ -81,3 +81,8 @@ def test_every_message_is_either_kept_or_counted(messages, batch):
     kept = sum(len(series) for own in pipeline.history.vehicles.values() for series in own)
     assert kept + pipeline.traffic.skipped == len(messages)
     assert measure(pipeline.history).skipped_messages == pipeline.traffic.skipped
+    assert not [
+        one
+        for one in pipeline.history.events
+        if "not monitored" in one.message or "switched off" in one.message
+    ]

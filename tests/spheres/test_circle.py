@@ -1,13 +1,22 @@
+import re
+import tomllib
+
 import h5py
+import msgspec
 import numpy as np
 import pytest
 
+from groundstation.plugin import read_upload
+from groundstation.simulation.runner import Sortie
 from groundstation.station.offline import record_simulation
 from groundstation.testbeds import catalogue
+from groundstation_spheres.gain_set import GainSet, Loop
 
 
 def fly(folder, seed, name="flight.h5", duration=None):
-    return h5py.File(record_simulation(catalogue().scenario("iss-circle"), folder / name, seed, duration))
+    return h5py.File(
+        record_simulation(catalogue().scenario("iss-circle"), folder / name, Sortie(seed, duration))
+    )
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
@@ -36,3 +45,11 @@ def test_a_seed_decides_the_flight(tmp_path):
         with fly(tmp_path, seed, f"{number}.h5", duration=20) as file:
             flights.append(file["telemetry/sat2/state/position"][:].tolist())
     assert flights[0] == flights[1] != flights[2]
+
+
+def test_the_shipped_gains_are_the_lq_designs_that_their_file_names():
+    path = catalogue().testbeds["spheres"].folder / "gains" / "coupled.toml"
+    gains = read_upload(path, GainSet)
+    designs = [tomllib.loads(line) for line in re.findall(r"optimum for (.*)", path.read_text())]
+    for loop, design in zip((gains.relative, gains.centroid), designs, strict=True):
+        assert loop.pid() == pytest.approx(msgspec.convert(design, Loop).pid(), rel=1e-3)

@@ -35,7 +35,7 @@ def test_a_step_agrees_with_an_ode_solver(seed):
         return np.concatenate([y[3:6], Rotation.from_quat(q).apply(wrench[:3]) / 4.16, q_dot, spin])
 
     exact = solve_ivp(slope, (0, 0.2), np.concatenate(state), rtol=1e-9, atol=1e-11, max_step=0.005).y[:, -1]
-    stepped = np.concatenate(advance(state, open_for, 0.11, 0.2))
+    stepped = np.concatenate(advance(state, open_for, 0.11, 0.2)[0])
     assert stepped[:6] == pytest.approx(exact[:6], abs=1e-5)
     assert stepped[6:] == pytest.approx(exact[6:], abs=2e-4)
 
@@ -55,12 +55,17 @@ def test_pulses_are_legal_and_give_the_wanted_force_or_at_least_its_direction(se
 
 def test_the_tank_empties_at_the_flow_rate_and_then_gives_no_thrust():
     body = Body(REST, np.random.default_rng(0))
-    pair = np.array([0.4, 0.4] + [0.0] * 10)
-    body.fire(pair)
-    for _ in range(5):
-        body.tick()
-    assert body.fuel == pytest.approx(0.172 - 0.8 * 0.378e-3)
-    body.fuel, before = 0.0, body.state.velocity
-    body.fire(pair)
-    body.tick()
+    pair = np.array([0.2, 0.2] + [0.0] * 10)
+    body.tick(pair)
+    assert (body.fuel_left, body.fuel_used) == pytest.approx((0.172 - 0.4 * 0.378e-3, 0.4 * 0.378e-3))
+    body.fuel_left, before = 0.0, body.state.velocity
+    body.tick(pair)
     assert body.state.velocity.tolist() == before.tolist()
+
+
+def test_a_fast_tumble_keeps_its_angular_momentum():
+    body = Body(REST._replace(rate=np.array([30.0, -20, 10])), np.random.default_rng(0))
+    for _ in range(500):
+        body.tick(np.zeros(12))
+    momenta = [np.linalg.norm(hardware.INERTIA @ rate) for rate in (body.state.rate, [30, -20, 10])]
+    assert momenta[0] == pytest.approx(momenta[1])

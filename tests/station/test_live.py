@@ -10,6 +10,9 @@ import zmq
 from groundstation.link.sockets import free_endpoints
 from groundstation.station import registry
 from groundstation.station.client import StationClient
+from groundstation.station.recordings import open_recording
+from groundstation.telemetry.actions import Acknowledge, Extend
+from groundstation.telemetry.dictionary import Bounds, Dictionary, Layer, Limit
 from groundstation.telemetry.queries import Survey
 from support import Publisher, circling, pack, refuse, report, succeed, until
 
@@ -161,3 +164,44 @@ def test_the_demo_runs_over_sockets_and_a_signal_ends_all_of_it(spawn, tmp_path)
     with h5py.File(tmp_path / "a.h5") as file:
         assert file["telemetry/sat1/state/time"][0] == 0
     assert report(tmp_path / "a.h5")["vehicles"]["sat2"]["lost_messages"] == 0
+
+
+def test_alarms_limits_and_acknowledgements_survive_a_crash(publisher, start_station, tmp_path):
+    (tmp_path / "mine.toml").write_text(
+        '[limits.heavy]\nchannel = "*/health/fuel_used"\ncaution.high = 0.0015'
+    )
+    station = start_station(publisher.endpoint, "--dictionary", tmp_path / "mine.toml")
+    publisher.await_subscriber()
+    deliver(publisher, station, circling()[:300])
+    station.client.act(
+        Extend(Layer("the operator", Dictionary(limits={"heavy": Limit(caution=Bounds(high=0.0012))})))
+    )
+    deliver(publisher, station, circling()[300:])
+    (alarm,) = [alarm for alarm in station.status.alarms if alarm.name == "heavy"]
+    assert (alarm.time, alarm.current) == pytest.approx((12.2, 0.002), abs=0.21)
+    station.client.act(Acknowledge([(alarm.id, alarm.count, alarm.severity)]))
+    before = [event.message for event in station.events]
+    station.process.kill()
+    station.process.wait()
+    with open_recording(station.path) as recording:
+        assert [event.message for event in recording.history.events][: len(before)] == before
+        assert recording.history.dictionary.limits["heavy"].caution.high == 0.0012
+    assert (
+        any(text.startswith("heavy acknowledged") for text in before)
+        and "Changed by the operator: heavy" in before
+    )
+
+
+def test_a_wrong_dictionary_stops_the_station_before_it_records(tmp_path, publisher, home):
+    (tmp_path / "mine.toml").write_text("[limits.heavy]\ncaution.high = 1")
+    listening = ("--telemetry", publisher.endpoint, "--commands", free_endpoints(1)[0])
+    assert "mine.toml: limits, heavy: give a `channel`" in refuse(
+        "live", *listening, "--dictionary", tmp_path / "mine.toml"
+    )
+    assert not list(home.glob("recordings/*"))
+
+
+def test_a_mode_that_changed_while_the_link_was_down_is_right_once_it_is_back(publisher, station):
+    deliver(publisher, station, [("v/health", {"timestamp": 1, "seq": 0, "mode": "hold"})])
+    deliver(publisher, station, [("v/health", {"timestamp": 9, "seq": 8, "mode": "safe"})])
+    assert station.latest("v/health")["mode"] == "safe"

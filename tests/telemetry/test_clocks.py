@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from groundstation.review.metrics import measure
 from groundstation.telemetry.queries import Latest
@@ -69,3 +71,65 @@ def test_one_corrupt_timestamp_does_not_stretch_the_session():
 def test_a_vehicle_on_unix_time_joins_one_that_counts_from_zero():
     history = ingest(health([5, 6], "a") + health([1.8e9, 1.8e9 + 1], "b"), 1).history
     assert (history.start, history.end) == (5, 7)
+
+
+def test_a_packet_stamped_in_milliseconds_neither_stretches_the_session_nor_moves_the_clock():
+    messages = []
+    for tick in range(10, 40):
+        messages += [
+            ("v/state", {"timestamp": tick / 5, "boot": 1}),
+            ("v/debug", {"timestamp": tick * 200, "boot": 1}),
+        ]
+    for batch in (1, 7):
+        pipeline = ingest(messages, batch)
+        assert pipeline.history.end == pipeline.clocks.current["v"].reading()[0] == 7.8
+        assert sum("is it in seconds" in event.message for event in pipeline.history.events) == 1
+
+
+@pytest.mark.parametrize("batch", [1, None])
+def test_a_long_silence_or_a_slow_sender_keeps_its_times(batch):
+    times = [0, 1, 500, 501, 800, 1100, 5000]
+    assert whole(ingest(health(times), batch).history, "v/health", "session_time").tolist() == times
+
+
+def test_the_clock_for_commands_follows_a_step_back():
+    assert ingest(health([1000, 1001, 971, 972]), 1).clocks.current["v"].reading()[0] == 972
+
+
+@pytest.mark.parametrize("batch", [1, None])
+@pytest.mark.parametrize("stored_first", [True, False])
+def test_packets_stored_before_an_unseen_restart_come_first(batch, stored_first):
+    parts = [health([500], boot=1, stored=True), health(range(5), boot=2)]
+    pipeline = ingest(parts[0] + parts[1] if stored_first else parts[1] + parts[0], batch)
+    time, placed = (whole(pipeline.history, "v/health", name) for name in ("time", "session_time"))
+    assert time[np.argsort(placed)].tolist() == [500, 0, 1, 2, 3, 4]
+    assert np.ptp(placed) < 6 and restarts(pipeline) == []
+
+
+@given(
+    st.lists(
+        st.tuples(st.sampled_from("ab"), st.sampled_from(["state", "p"]),
+                  st.sampled_from([0, 0.5, 3, 40, 2000, 2e9]), st.sampled_from([None, 1, 2]), st.booleans()),
+        min_size=1, max_size=25,
+    ),
+    st.integers(1, 9),
+)  # fmt: skip
+@settings(max_examples=300)
+def test_whatever_the_clocks_do_every_row_gets_a_finite_time(rows, batch):
+    messages = [
+        (
+            f"{name}/{packet}",
+            {"timestamp": time, "boot": boot, "stored": stored, "position": [time % 7, 0, 0]},
+        )
+        for name, packet, time, boot, stored in rows
+    ]
+    history = ingest(messages, batch).history
+    times = np.concatenate(
+        [whole(history, one.topic, "session_time") for own in history.vehicles.values() for one in own]
+    )
+    assert len(times) == len(rows) and np.isfinite(times).all()
+    assert not [
+        event
+        for event in history.events
+        if "not monitored" in event.message or "switched off" in event.message
+    ]

@@ -84,7 +84,8 @@ def test_a_large_formation_gets_neighbouring_pairs_and_the_least_separation_of_a
     history = ingest(
         in_time_order(*(line(name, "state", range(5), at) for name, at in places.items())), 12
     ).history
-    assert sum(topic.endswith("separation") for topic in history.series) == 11
+    assert sum(topic.endswith("separation") for topic in history.series) == 12
+    assert "derived/sat3_to_sat12/separation" in history.series
     assert "derived/sat9_to_sat10/separation" in history.series
     assert whole(history, "derived/formation/closest_pair", "least") == pytest.approx([0.25] * 5)
     assert len(measure(history).pairs) == 66

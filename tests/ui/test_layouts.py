@@ -50,7 +50,7 @@ def test_closing_or_moving_one_panel_leaves_the_other_columns_alone(replay):
     assert [widget for widget in QApplication.topLevelWidgets() if widget.isVisible()] == [window]
 
 
-@pytest.mark.parametrize("name", ["live", "review"])
+@pytest.mark.parametrize("name", ["live", "review", "mirror"])
 def test_the_shipped_layouts_fit_a_small_screen_in_both_themes(replay, application, name):
     window = replay(layout=name)
     application.set_theme(LIGHT)
@@ -83,3 +83,16 @@ def test_a_wrong_layout_is_refused_with_the_reason(tmp_path, text, cause):
     (tmp_path / "a.toml").write_text(text)
     with pytest.raises(UserError, match=cause):
         load_layout(str(tmp_path / "a.toml"))
+
+
+def test_a_floating_panel_goes_back_where_it_was(replay):
+    window = replay()
+    dock = window.workspace.docks["formation"]
+    before = geometry(window)["formation"].expected
+    dock.float()
+    window.picture()
+    dock.window().close()
+    window.picture()
+    assert dock.window() is window and geometry(window)["formation"].expected[:3] == pytest.approx(
+        before[:3], abs=10
+    )

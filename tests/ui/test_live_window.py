@@ -79,7 +79,8 @@ def test_upload_start_and_abort_from_the_window(drifting, attach, tmp_path):
     until(lambda: "Line up, step 1/2" in window.header.test.text() and panel(window, "error").traces)
     click(window.header.abort)
     until(lambda: window.header.test.text() == "No test running")
-    table = panel(window, "commands").table
+    table = window.workspace.reveal("commands").table
+    window.picture()
     assert [table.topLevelItem(row).text(3) for row in (0, 2)] == ["✓ completed", "– cancelled: aborted"]
 
 

@@ -1,0 +1,132 @@
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QApplication, QProgressBar
+
+from groundstation.files import places
+from groundstation.station.recordings import open_recording
+from groundstation.telemetry.dictionary import read_layer
+from groundstation.ui.forms import Form
+from groundstation.ui.layout_file import load_layout
+from window_support import choose, click, dialog, inked, panel, pick_file, press, readings, until
+
+
+def submit(window, verb, **values):
+    form = dialog(window, Form)
+    for key, value in values.items():
+        field = form.fields[key.replace("__", " ")]
+        field.setCurrentText(value) if hasattr(field, "setCurrentText") else field.setText(value)
+    press(form, verb)
+    return form
+
+
+def listed(window, name):
+    alarms = panel(window, "alarms")
+    numbers = [number for number, item in alarms.items.items() if name in item.text(0)]
+    return (alarms.items[numbers[0]], alarms.controls.get(numbers[0])) if numbers else None
+
+
+def inject(window, fault, **values):
+    until(window.faults_menu.menuAction().isVisible)
+    window.faults_menu.aboutToShow.emit()
+    choose(window.faults_menu, f"{fault}…")
+    return submit(window, "Inject", **values)
+
+
+def test_a_fault_from_the_menu_is_named_shown_acknowledged_and_gone(drifting, attach, monkeypatch):
+    beeps = []
+    monkeypatch.setattr(QApplication, "beep", lambda: beeps.append(1))
+    window = attach(drifting)
+    choose(window, "Sound")
+    until(lambda: drifting.latest("sat2/state")["converged"])
+    form = inject(window, "estimator-jump", size="big")
+    assert "Size (m): big is not a number" in form.problem.text()
+    form.reject()
+    inject(window, "estimator-jump", vehicle="sat2", size="0,05")
+    item, controls = until(lambda: listed(window, "mirror-divergence"))
+    assert "sat2" in item.text(2) and "first" in item.text(2) and "worst" in item.text(2)
+    assert "mirror-divergence" in window.header.alarms.text() and len(beeps) > 1
+    table, mirror = panel(window, "alarms").table, panel(window, "mirror")
+    click(table.viewport(), table.visualItemRect(item).center())
+    assert mirror.isVisible() and mirror.vehicle.currentText() == "sat2"
+    assert window.session.view.playhead == window.session.open_alarms[0].time
+    until(lambda: mirror.difference.canvas.box.viewRange()[1][0] < -45)
+    until(lambda: item.text(3) == "cleared")
+    click(controls.acknowledge)
+    until(lambda: window.header.alarms.text() == "no alarms" and not listed(window, "mirror"))
+    click(window.transport.reset)
+    until(lambda: "In step" in mirror.status.text())
+
+
+def test_limits_a_formula_and_a_tank_from_the_window(drifting, attach, tmp_path):
+    window = attach(drifting)
+    choose(window, "Limits…")
+    form = submit(window, "Apply", which="separation", caution__low="0.1")
+    assert "must not be above the caution" in form.problem.text()
+    submit(window, "Apply", caution__low="0.9")
+    _, controls = until(lambda: listed(window, "separation"))
+    assert sorted(line.value() for line in panel(window, "separation").limit_lines) == [0.25, 0.9]
+    until(lambda: "caution" in panel(window, "vehicles").cards["sat1"].state.text())
+    choose(controls, "Shelve for 10 min")
+    until(lambda: window.header.alarms.text() == "alarms shelved")
+
+    choose(window, "New derived channel…")
+    assert (
+        "no function `size`"
+        in submit(window, "Add", name="speed", expression="size(state.velocity)").problem.text()
+    )
+    submit(window, "Add", expression="norm(state.velocity)", units="m/s")
+    until(lambda: "derived/sat2/speed" in window.session.topics)
+    choose(window, "Save dictionary as…")
+    pick_file(window, tmp_path / "mine.toml")
+    saved = read_layer(tmp_path / "mine.toml").content
+    assert (saved.limits["separation"].caution.low, saved.derived["speed"].units) == (0.9, "m/s")
+
+    card = panel(window, "vehicles").cards["sat2"]
+    click(card.tank)
+    submit(window, "Record", grams="17.2")
+    until(lambda: "Fuel 10.0%" in card.fuel.text() and listed(window, "fuel-low"))
+
+
+def test_f12_aborts_from_a_floating_panel(drifting, attach):
+    window = attach(drifting)
+    window.workspace.docks["formation"].float()
+    floating = panel(window, "formation").window()
+    floating.activateWindow()
+    until(lambda: QApplication.activeWindow() is floating)
+    QTest.keyClick(floating, Qt.Key.Key_F12)
+    until(lambda: [entry.name for entry in window.session.ledger.entries.values()] == ["abort"] * 2)
+
+
+@pytest.fixture
+def review(application):
+    window = application.show_recording(
+        open_recording(places.shipped("recordings") / "dead-thruster.h5"), load_layout("review")
+    )
+    window.picture()
+    return window
+
+
+def test_in_a_replay_an_alarm_leads_to_its_channel_at_its_moment(review):
+    item, _ = listed(review, "thruster-fault")
+    table = panel(review, "alarms").table
+    click(table.viewport(), table.visualItemRect(item).center())
+    review.picture()
+    plot = panel(review, "alarm_plot")
+    assert plot.isVisible() and [trace.channel.name for trace in plot.traces] == ["sat2/thrusters/on_time[3]"]
+    assert f"{review.session.view.playhead:.1f}" == item.text(1)
+    assert "warning" in panel(review, "vehicles").cards["sat2"].state.text()
+    review.session.view.seek(5)
+    until(lambda: "nominal" in panel(review, "vehicles").cards["sat2"].state.text())
+
+
+def test_the_mirror_runs_again_in_review_and_both_are_drawn(review):
+    mirror = review.workspace.reveal("mirror")
+    review.picture()
+    assert [f"beacon {number}" for number in range(1, 6)] == list(readings(mirror.innovations))[1:]
+    click(mirror.again)
+    submit(review, "Run", range_noise="0.02")
+    assert mirror.findChild(QProgressBar).isVisible()
+    until(lambda: "from onboard 0.00 →" in mirror.status.text() and "rerun" in readings(mirror.difference))
+    review.picture()
+    assert inked(mirror.difference.canvas, review.session.theme.series[1]).sum() > 100
