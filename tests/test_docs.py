@@ -2,6 +2,7 @@
 
 import re
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -9,6 +10,7 @@ from groundstation.archive.column_map import load_map
 from groundstation.commanding.orders import upload
 from groundstation.link.sockets import free_endpoints
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
+from groundstation.telemetry.dictionary import combine, read_layer, standard
 from groundstation.ui.layout_file import load_layout
 from support import ROOT, refuse, succeed, until
 
@@ -50,6 +52,12 @@ def test_the_vehicle_example_takes_commands(connect):
     [
         ("commanding.md", 0, lambda path: upload("plan", path).args["name"], "Small circle"),
         ("commanding.md", 1, lambda path: upload("gains", path).args["name"], "Mine"),
+        (
+            "alarms.md",
+            0,
+            lambda path: combine(standard(), read_layer(Path(path))).limits["separation"].caution.low,
+            0.5,
+        ),
         ("importing.md", 0, lambda path: load_map(path).time_unit, "ms"),
         ("session.md", 0, lambda path: load_layout(path).panels["speed"].unit, "mm/s"),
     ],
