@@ -121,10 +121,16 @@ class AlarmBoard:
         self._change(slot, finding.time, f"noted under {cause.name}" if cause and alarm.quiet else "raised")
 
     def _cause(self, kind: Kind, time: float) -> Alarm | None:
-        """Of the alarms that explain `kind`, the earliest on the same vehicle, or else the earliest."""
+        """Of the alarms that explain `kind`, one on the same vehicle; a root before others; the newest."""
         causes = [slot.alarm for slot in self._slots.values() if _explains(slot, kind, time)]
         return min(
-            causes, key=lambda alarm: (not _shares(alarm.vehicles, kind.vehicles), alarm.id), default=None
+            causes,
+            key=lambda alarm: (
+                not _shares(alarm.vehicles, kind.vehicles),
+                alarm.cause is not None,
+                -alarm.id,
+            ),
+            default=None,
         )
 
     def _adopt(self, cause: _Slot, time: float) -> None:
@@ -132,7 +138,7 @@ class AlarmBoard:
         for slot in self._slots.values():
             alarm = slot.alarm
             is_free = alarm.is_open and alarm.cause is None and time - alarm.time < _AFTERMATH
-            if is_free and cause.alarm.cause != alarm.id and _explains(cause, slot.kind, time):
+            if is_free and not slot.kind.follows and _explains(cause, slot.kind, time):
                 self._change(slot, time, f"grouped under {cause.alarm.name}", cause=cause.alarm.id)
 
     def _change(self, slot: _Slot, time: float, change: str, **changes: Any) -> None:

@@ -25,11 +25,16 @@ class Formulas:
         self._history, self._emit, self._complain = history, emit, complain
         self._parsed: dict[str, Expression] = {}  # by its text
         self._unmet: dict[str, float] = {}  # by text: since when it has waited for its packets; inf once done
+        self._ordered: tuple[object, list[str]] = (None, [])  # a dictionary, and its formulas
         self._broken: set[tuple[str, str]] = set()  # text and subject
 
     def derive(self, blocks: list[Block]) -> None:
-        """`blocks` must grow with what is emitted, so that a formula can use the ones above it."""
-        for name, formula in self._history.dictionary.derived.items():
+        """`blocks` must grow with what is emitted, so that a formula can use another."""
+        dictionary = self._history.dictionary
+        if self._ordered[0] is not dictionary:
+            self._ordered = (dictionary, dictionary.formulas_in_order())
+        for name in self._ordered[1]:
+            formula = dictionary.derived[name]
             text = formula.expression
             expression = self._parsed[text] = self._parsed.get(text) or Expression(text)
             self._check_patience(name, text, expression)

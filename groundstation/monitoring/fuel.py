@@ -50,6 +50,8 @@ class _Gauge:
     enough_since: float = -math.inf
     is_short: bool = False
     is_raised: bool = False
+    is_actuated: bool = True  # no plan has switched its thrusters off since its test began
+    test: object = None
 
     def count(self, counted: float | None, left: float | None) -> None:
         if counted is not None:
@@ -69,6 +71,7 @@ class FuelWatch:
         self._history, self._facts = history, facts
         self._gauges: dict[str, _Gauge] = {}
         self._forward = Forward()
+        self._balanced = -math.inf
         self._output = Collector(emit, _UNITS)
 
     def load_tank(self, vehicle: str, kg: float, is_new: bool) -> None:
@@ -100,6 +103,9 @@ class FuelWatch:
         if counted is None and left is None:
             return
         gauge.count(counted, left)
+        if (test := real(packet.fields.get("test"))) and test != gauge.test:
+            gauge.test, gauge.is_actuated = test, True
+        gauge.is_actuated &= real(packet.fields.get("actuated")) != 0
         gauge.history.append((time, gauge.used))
         while len(gauge.history) > 2 and time - gauge.history[1][0] >= _WINDOW:
             gauge.history.popleft()
@@ -110,7 +116,7 @@ class FuelWatch:
             left = max(0.0, gauge.load - (gauge.used - gauge.fitted_at))
         elif left is None and tank:
             left = max(0.0, tank - gauge.used)
-        self._balance(packet.vehicle, time)
+        self._balance(time)
         if left is None:
             self._output.record(packet.vehicle, "fuel", time, used=gauge.used, flow=rate)
             return
@@ -126,7 +132,7 @@ class FuelWatch:
     ) -> Iterator[Finding]:
         time, limit = packet.time, self._history.dictionary.limits[LIMIT]
         then, elapsed, duration = gauge.progress
-        running = time - then < _PROGRESS_LASTS and packet.fields.get("test", 1) != 0
+        running = time - then < _PROGRESS_LASTS and (packet.fields.get("test", 1) != 0 or left <= 0)
         needed = max(0.0, duration - elapsed - (time - then)) if running else 0.0
         self._forecast(gauge, time, lasts, max(needed, _IMMINENT), limit.hold or 0.0)
         floor = max(
@@ -159,12 +165,13 @@ class FuelWatch:
             gauge.short_since = None
             gauge.is_short &= time - gauge.enough_since < hold
 
-    def _balance(self, vehicle: str, time: float) -> None:
+    def _balance(self, time: float) -> None:
         """How far the least that a vehicle has used falls short of the most, as a share of the most."""
-        gauges = {name: gauge for name, gauge in self._gauges.items() if gauge.history}
-        if len(gauges) > 1 and vehicle == max(reversed(gauges), key=lambda name: gauges[name].history[-1][0]):
-            used = [gauge.used for gauge in gauges.values()]
-            tank = max(gauge.tank or 0.0 for gauge in gauges.values())
+        gauges = [gauge for gauge in self._gauges.values() if gauge.history and gauge.is_actuated]
+        if len(gauges) > 1 and time - self._balanced > _INTERVAL / 2:
+            self._balanced = time
+            used = [gauge.used for gauge in gauges]
+            tank = max(gauge.tank or 0.0 for gauge in gauges)
             counts = max(used) > (_BALANCE_FROM * tank if tank else 0.005)
             self._output.record(
                 FORMATION, "fuel_balance", time, imbalance=1 - min(used) / max(used) if counts else 0.0
@@ -172,7 +179,7 @@ class FuelWatch:
 
 
 def _outlook(left: float, share: float, lasts: float, needed: float | None) -> str:
-    amount = f"{1000 * left:.3g} g of fuel left ({100 * share:.2g} %)"
+    amount = f"{1000 * left:.3g} g of fuel left ({100 * share:.3g} %)"
     if math.isnan(lasts):
         plan = "no plan is running" if needed is None else "the plan can finish if that holds"
         return f"{amount}; none is being used, so it will not be empty; {plan}"

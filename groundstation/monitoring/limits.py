@@ -13,6 +13,7 @@ from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.channels import Channel
 from groundstation.telemetry.column import as_float
 from groundstation.telemetry.dictionary import Bounds, Limit
+from groundstation.telemetry.gaps import LOOK_BACK, find_gaps
 from groundstation.telemetry.history import History, topic_info
 from groundstation.telemetry.names import is_derived
 
@@ -56,6 +57,8 @@ class _Watch:
         self.channel = channel
         self.levels = Levels()
         self.latest = -math.inf
+        self._times: Array = np.empty(0)  # of the last few valid values
+        self._onset: tuple[float, float] | None = None  # a value and its badness
         self.configure(name, limit)
 
     def configure(self, name: str, limit: Limit) -> None:
@@ -69,25 +72,44 @@ class _Watch:
     def check(self, time: Array, values: Array) -> Iterator[Finding]:
         """`time` rises. What is not a finite number is invalid, and neither in limits nor out of them."""
         self.latest = float(time[-1])
-        if self.levels.is_idle and not ((values < self._low) | (values > self._high)).any():
-            return
-        time, values = time[~np.isnan(values)], values[~np.isnan(values)]
-        if not len(time):
-            return
-        before = self.levels.level
-        levels = self.levels.follow(self._limit, time, values)
+        if not (valid := ~np.isnan(values)).all():
+            time, values = time[valid], values[valid]
+        recent = self._times
+        is_new = np.diff(time, prepend=recent[-1] if len(recent) else -np.inf) > 0  # coarse clocks repeat
+        times = np.concatenate([recent, time[is_new]])
+        self._times = times[-LOOK_BACK:]
         badness = np.maximum(self._low - values, values - self._high)
+        if not len(time) or (self.levels.is_idle and badness.max() <= 0):
+            self._onset = None
+            return
+        # Persistence does not run on across a gap, so a row that is neither beyond nor inside goes there.
+        gaps = np.append(False, find_gaps(np.diff(times)) & (np.arange(len(times) - 1) > 0))[len(recent) :]
+        before, rows = self.levels.level, np.flatnonzero(is_new)[gaps]
+        levels = self.levels.follow(
+            self._limit, np.insert(time, rows, time[rows]), np.insert(values, rows, np.nan)
+        )
+        levels = np.delete(levels, rows + np.arange(len(rows)))
         starts = np.flatnonzero(np.diff(levels, prepend=-1))
         for start, stop in zip(starts, [*starts[1:], len(levels)], strict=True):
             if level := levels[start]:
-                for row in sorted({start, start + int(badness[start:stop].argmax()), stop - 1}):
-                    value = float(values[row])
+                rows = np.unique([start, start + badness[start:stop].argmax(), stop - 1])
+                found = [(float(time[row]), float(values[row]), float(badness[row])) for row in rows]
+                found[1:1] = [(time[start], *self._onset), found[0]] if self._onset else []
+                self._onset = None
+                for moment, value, bad in found:
                     message = self._message(value, level)
-                    yield Finding(
-                        self.kind, float(time[row]), _SEVERITIES[level], message, value, badness[row]
-                    )
-            elif start or before:
+                    yield Finding(self.kind, float(moment), _SEVERITIES[level], message, value, bad)
+                continue
+            if start or before:
                 yield Finding(self.kind, float(time[start]), None, value=float(values[start]))
+            self._note_onset(values[start:stop], badness[start:stop])
+
+    def _note_onset(self, values: Array, badness: Array) -> None:
+        """Keeps the worst of the values beyond the limit that have not yet persisted."""
+        if len(inside := np.flatnonzero(badness <= 0)):
+            values, badness, self._onset = values[inside[-1] + 1 :], badness[inside[-1] + 1 :], None
+        if len(values) and (self._onset is None or badness.max() > self._onset[1]):
+            self._onset = (float(values[badness.argmax()]), float(badness.max()))
 
     def _message(self, value: float, level: int) -> str:
         low, high = spans(self._limit)[level - 1]

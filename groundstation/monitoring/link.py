@@ -14,6 +14,7 @@ from groundstation.telemetry.losses import Hole
 from groundstation.telemetry.names import derived_topic, unescape
 from groundstation.telemetry.traffic import Traffic, stale_after
 
+_FIRST_WAIT = 15.0  # s for a vehicle's second packet, before which there is no telling how often it sends
 _WINDOW = 10.0  # s over which losses are counted
 _SETTLE = 3.0  # s from the first loss before its share means anything
 _FEWEST_LOST = 5
@@ -47,7 +48,7 @@ class LinkWatch:
             None, (self._history.dictionary.rate(series.topic.partition("/")[2]) for series in own)
         )
         period = 1 / rate if (rate := max(rates, default=0.0)) else self._history.period(vehicle)
-        return stale_after(period / (pace if pace > 0 else 1.0))
+        return stale_after(period / (pace if pace > 0 else 1.0)) if period else _FIRST_WAIT
 
     def check(self, blocks: list[Block], holes: list[Hole], now: float) -> Iterator[Finding]:
         by_vehicle: dict[str, list[Block]] = {}
@@ -58,21 +59,27 @@ class LinkWatch:
             order = np.argsort(received, kind="stable")
             time = np.maximum.accumulate(np.concatenate([block.session_time for block in own])[order])
             ear = self._ears.setdefault(vehicle, _Ear(float(received[order[0]]), float(time[0])))
-            yield from self._hear(vehicle, ear, received[order], np.maximum(time, ear.time))
-            yield from self._count(vehicle, ear, [hole for hole in holes if hole.vehicle == vehicle], time)
+            own_holes = [hole for hole in holes if hole.vehicle == vehicle]
+            yield from self._hear(vehicle, ear, received[order], np.maximum(time, ear.time), own_holes)
+            yield from self._count(vehicle, ear, own_holes, time)
             yield from self._miss(vehicle, ear)
         for vehicle, ear in self._ears.items():
             if now - ear.heard > stale_after(0.0):
                 yield from self._silence(vehicle, ear, ear.time, now - ear.heard)
 
-    def _hear(self, vehicle: str, ear: _Ear, received: Array, time: Array) -> Iterator[Finding]:
-        """A batch may hold a whole silence, as in an offline flight."""
+    def _hear(
+        self, vehicle: str, ear: _Ear, received: Array, time: Array, holes: list[Hole]
+    ) -> Iterator[Finding]:
+        """A batch may hold a whole silence, as in an offline or a fast flight."""
         waits, times = np.diff(received, prepend=ear.heard), np.concatenate([[ear.time], time])
-        for row in np.flatnonzero(waits > stale_after(0.0)).tolist():
-            before, after = float(times[row]), float(times[row + 1])
+        for row in np.flatnonzero(np.maximum(waits, np.diff(times)) > stale_after(0.0)).tolist():
+            before, after, wait = float(times[row]), float(times[row + 1]), float(waits[row])
             # If the vehicle's own clock shows no silence, it was the station that stalled.
-            if after - before > stale_after(0.0) or ear.is_stale:
-                yield from self._silence(vehicle, ear, before, float(waits[row]))
+            if ear.is_stale or after - before > stale_after(0.0):
+                was_lost = any(hole.after <= before and after <= hole.time for hole in holes)
+                if was_lost and after - before > stale_after(self._history.period(vehicle)):
+                    wait = max(wait, after - before)
+                yield from self._silence(vehicle, ear, before, wait)
             if ear.is_stale:
                 ear.is_stale = False
                 ear.silences.append((before, after))
@@ -83,9 +90,8 @@ class LinkWatch:
         return last + self.patience(vehicle) * min(1.0, self._traffic.senders[vehicle].pace or 1.0)
 
     def _silence(self, vehicle: str, ear: _Ear, last: float, age: float) -> Iterator[Finding]:
-        """Until a vehicle has sent a packet twice, there is no telling how often it should."""
         patience = self.patience(vehicle)
-        if age > patience and self._history.period(vehicle):
+        if age > patience:
             for shown in (age,) if ear.is_stale else (patience, age):
                 message = f"{unescape(vehicle)}: the last packet is {shown:.1f} s old"
                 yield Finding(_stale(vehicle), self._due(vehicle, last), "warning", message, shown, shown)

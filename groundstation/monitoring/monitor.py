@@ -17,17 +17,19 @@ from groundstation.monitoring.link import LinkWatch
 from groundstation.monitoring.mirrors import Mirrors
 from groundstation.telemetry import actions
 from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.channels import find
 from groundstation.telemetry.derived import FormationChannels
 from groundstation.telemetry.dictionary import Layer, combine, read_layer, standard
 from groundstation.telemetry.events import Event
 from groundstation.telemetry.facts import Facts
-from groundstation.telemetry.history import History
+from groundstation.telemetry.history import History, topic_info
 from groundstation.telemetry.losses import Hole
 from groundstation.telemetry.names import is_derived, unescape
 from groundstation.telemetry.traffic import Traffic
 from groundstation.testbeds import catalogue
 
 _OLD = 10.0  # s behind a vehicle's newest packet at which a row is history, and raises no alarm
+_PATIENCE = 15.0  # s
 _SETTLING = 1.5  # s after an estimator converges, for the channels that look back
 
 
@@ -52,6 +54,9 @@ class Monitor:
         self._findings: list[Finding] = []
         self._newest: dict[str, float] = {}  # each vehicle's live session time, before this batch
         self._excused: dict[str, deque[tuple[float, float]]] = {}  # times whose derived rows raise no alarm
+        self._unmatched: dict[
+            tuple[str, str], float
+        ] = {}  # since when each limit has been known; inf once checked
         self._now = 0.0
         history.use(combine(standard(), *layers))
 
@@ -80,6 +85,7 @@ class Monitor:
         if holes is not None:
             self._findings += self.link.check(blocks, holes, now)
         self._raise_alarms()
+        self._check_matches()
         if final:
             self.board.finish(self._history.end)
 
@@ -97,8 +103,10 @@ class Monitor:
             case actions.Shelve(alarm, seconds):
                 self.board.shelve(alarm, seconds, time, now)
             case actions.LoadTank(vehicle, kg, is_new):
-                if vehicle not in self._history.vehicles or not 0 < kg < math.inf:
-                    raise UserError("A tank's load must be above 0, and for a vehicle that has been heard.")
+                if not 0 < kg < math.inf:
+                    raise UserError("A tank's load must be above 0.")
+                if vehicle not in self._history.vehicles:
+                    raise UserError(f"There is no {vehicle}.")
                 self._fuel.load_tank(vehicle, kg, is_new)
                 what = "has a new tank, holding" if is_new else "started its tank with"
                 self._log(
@@ -116,6 +124,18 @@ class Monitor:
     def _raise_alarms(self) -> None:
         findings, self._findings = self._findings, []
         self.board.apply(findings, self._history.end, self._now)
+
+    def _check_matches(self) -> None:
+        """A user's limit that finds no channel may be misspelt, or early, so this only says so."""
+        now = self._history.end
+        for layer in self._layers if math.isfinite(now) else ():
+            for name, limit in layer.content.limits.items():
+                if limit.channel and now - self._unmatched.setdefault((name, limit.channel), now) > _PATIENCE:
+                    self._unmatched[name, limit.channel] = math.inf
+                    if not find(
+                        limit.channel, {topic: topic_info(one) for topic, one in self._history.series.items()}
+                    ):
+                        self._complain(f"{layer.source}: limits, {name}: nothing matches {limit.channel} yet")
 
     def _emit(self, block: Block, about: tuple[str, ...], units: Mapping[str, str]) -> None:
         self._history.append(block, about, units)

@@ -88,18 +88,26 @@ def measure(history: History) -> Report:
 
 
 def _alarms(history: History) -> list[AlarmFigures]:
-    """Each time that one was raised, with its message then, and the worst severity that it reached."""
+    """Each time that one was raised, with the worst severity that it reached."""
     changes = [(event, alarm) for event in history.events if (alarm := alarm_of(event))]
     last = {alarm.id: alarm for _, alarm in changes}
-    worst = {(alarm.id, alarm.count): alarm.severity for _, alarm in changes}
+    worsened = {
+        (alarm.id, alarm.count): event
+        for event, alarm in changes
+        if event.detail["change"] == "now a warning"
+    }
     figures = []
     for event, alarm in changes:
         if event.detail["change"] in RAISED:
-            cause, severity = last.get(last[alarm.id].cause or 0), worst[alarm.id, alarm.count]
+            cause, severity, message = last.get(last[alarm.id].cause or 0), alarm.severity, alarm.message
+            if later := worsened.get((alarm.id, alarm.count)):
+                severity = "warning"
+                then = later.detail["alarm"]["message"].split(": ", 1)[-1]
+                message += f". A warning from {later.time:.1f} s: {then}"
             vehicle = ",".join(alarm.vehicles)
             figures.append(
                 AlarmFigures(
-                    event.time, vehicle, alarm.name, severity, alarm.message, cause.name if cause else None
+                    event.time, vehicle, alarm.name, severity, message, cause.name if cause else None
                 )
             )
     return sorted(figures, key=lambda one: one.time)

@@ -56,6 +56,14 @@ def print_mirrors(comparisons: list[Comparison]) -> None:
     _console().print(table)
 
 
+def print_columns(title: str, columns: dict[str, dict[str, str]]) -> None:
+    """Several things side by side, with a row for each key of the first."""
+    table = _table(title, *columns)
+    for label in next(iter(columns.values())):
+        table.add_row(label, *(texts.get(label, _NONE) for texts in columns.values()))
+    _console().print(table, "")
+
+
 def _console() -> Console:
     console = Console(highlight=False, markup=False, emoji=False)
     if not console.is_terminal:

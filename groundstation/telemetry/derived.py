@@ -15,7 +15,9 @@ from groundstation.telemetry.names import FORMATION, derived_topic, natural_orde
 ALL_PAIRS_UP_TO = 6  # vehicles; a larger formation pairs each vehicle with the next
 _REMEMBERED_ROWS = 8192  # how far one stream may run ahead of another
 _LONGEST_WAIT = 2.0  # s for which the least separation waits for a vehicle that lags
-_UNITS = dict.fromkeys(("error", "norm", "distance", "mean", "rms", "min", "max", "least", "margin"), "m")
+_UNITS = dict.fromkeys(
+    ("error", "vector", "reference", "norm", "distance", "mean", "rms", "min", "max", "least", "margin"), "m"
+)
 _UNITS["time_to_collision"] = "s"
 _USUAL_RADIUS = 0.1  # m, for the time to collision of a vehicle that gives none
 
@@ -134,9 +136,12 @@ class FormationChannels:
         if is_error:
             fields = {"norm": norm, "error": samples.vector, "scored": samples.scored.astype(np.int64)}
             fields |= {name: so_far[name] for name in ("mean", "rms", "max")}
+            if len(members) == 2:
+                first, second = (member.reference.at(samples.time)[0] for member in members)
+                fields["reference"] = second - first
         else:
             contact = sum(self._facts.number(name, "radius") or _USUAL_RADIUS for name in names)
-            fields = {"distance": norm, "min": so_far["min"], "max": so_far["max"]}
+            fields = {"distance": norm, "vector": samples.vector, "min": so_far["min"], "max": so_far["max"]}
             fields["time_to_collision"] = geometry.time_to_collision(members, samples, contact)
         self._emit(Block.at(topic, samples.time, fields), names, _UNITS)
 

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
@@ -103,10 +104,29 @@ class Dictionary(_Layered, frozen=True):
                 raise ValueError(
                     f"derived, {name}: a name has only letters, digits and _, and is not a built-in one"
                 )
+        self.formulas_in_order()
         if self.volume and any(
             low > high for low, high in zip(self.volume[:3], self.volume[3:], strict=True)
         ):
             raise ValueError("volume: give the least x, y and z, then the greatest")
+
+    def formulas_in_order(self) -> list[str]:
+        """Each after those that it uses."""
+        uses = {
+            name: [
+                one[-2]
+                for one in Expression(formula.expression).references
+                if one[-2] in self.derived and one[-1] == "value"
+            ]
+            for name, formula in self.derived.items()
+        }
+        try:
+            return list(TopologicalSorter(uses).static_order())
+        except CycleError as error:
+            first, *rest = error.args[1]
+            raise ValueError(
+                f"derived, {first}: it depends on itself, through {' and '.join(rest)}"
+            ) from None
 
     def field(self, packet: str, name: str) -> FieldEntry:
         """An exact match, or else one in another letter case."""

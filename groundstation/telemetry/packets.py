@@ -19,7 +19,10 @@ _PACKETS = {
     "health": dict.fromkeys(("fuel_used", "fuel_left", "battery"), _NUMBER),
 }
 
-AXES = dict.fromkeys(("position", "velocity", "rate", "force", "torque", "error", "gyro", "tracking"), "xyz")
+AXES = dict.fromkeys(
+    ("position", "velocity", "rate", "force", "torque", "error", "vector", "reference", "gyro", "tracking"),
+    "xyz",
+)
 AXES |= {"gyro_bias": "xyz", "attitude": "xyzw"}
 
 

@@ -191,3 +191,12 @@ def test_link_loss_gives_the_share_and_clears():
     assert (alarm.name, alarm.is_active) == ("link-loss", False)
     assert alarm.first == pytest.approx(0.2, abs=0.05) and alarm.time < 10
     assert np.isfinite(alarm.worst)
+
+
+def test_an_outage_in_a_fast_flight_is_stale_and_not_loss():
+    messages = flight(30, a_state=lambda t: None if 10 < t < 18 else {})
+    assert raised(ingest(messages, 3)) == [("stale", 11.5)]
+
+
+def test_a_vehicle_that_dies_after_one_packet_goes_stale():
+    assert [name for name, _ in raised(in_real_time(flight(0, a_state=lambda t: {}), 20))] == ["stale"]

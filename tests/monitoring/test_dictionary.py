@@ -75,8 +75,12 @@ def test_nothing_but_arithmetic_is_allowed(text):
         ),
         ('limits.x.channel = "battery"', "limits, x: the channel `battery` must be vehicle/packet/field"),
         ('packets.imu.rate = "fast"', "packets, imu, rate: Expected a number"),
+        (
+            'derived.a.expression = "b.value"\nderived.b.expression = "a.value"',
+            "derived, a: it depends on itself",
+        ),
     ],
-    ids=range(11),
+    ids=range(12),
 )
 def test_a_wrong_dictionary_gets_the_file_the_key_and_the_reason(tmp_path, text, cause):
     (tmp_path / "mine.toml").write_text(text)
@@ -95,8 +99,8 @@ def test_a_layer_replaces_only_what_it_gives_and_a_saved_dictionary_reads_back(t
 
 FORMULAS = """
 [derived]
+energy = { expression = "0.5 * speed.value ** 2 * health.mass" }
 speed = { expression = "norm(state.velocity)", units = "m/s", description = "Speed over the table" }
-energy = { expression = "0.5 * health.mass * speed.value ** 2" }
 ahead = { expression = "b.state.velocity[0] - a.state.velocity[0]" }
 [limits.fast]
 channel = "derived/*/speed/value"

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from groundstation.monitoring.trigger import Trigger
+from groundstation.review.metrics import measure
 from groundstation.telemetry.actions import Acknowledge, Extend, Shelve
 from groundstation.telemetry.dictionary import Dictionary, Layer, Limit
 from support import frames, ingest, raised
@@ -139,3 +140,35 @@ def test_old_packets_out_of_limits_are_recorded_and_raise_no_alarm(batch, flag):
 def test_each_element_of_a_list_has_its_own_alarm():
     pipeline = ingest(temperatures([[20, 20, 20], [20, 60, -5]]), dictionary=HOT)
     assert [alarm.channel for alarm in pipeline.monitor.board.open] == ["v/motor/temp[1]", "v/motor/temp[2]"]
+
+
+@pytest.mark.parametrize("batch", [1, 2, None])
+def test_the_worst_value_may_come_before_the_alarm_has_persisted(batch):
+    values = [20, 300, 20, 200, 90, 90, 90, 85]
+    (alarm,) = ingest(temperatures(values), batch, dictionary=HOT + "persistence = 2").monitor.board.open
+    assert (alarm.time, alarm.first, alarm.worst, alarm.current) == (5, 90, 200, 85)
+
+
+@pytest.mark.parametrize("batch", [1, None])
+def test_two_lone_values_with_a_gap_between_have_not_persisted(batch):
+    values = [20, 20, 20, 99, *[np.nan] * 8, 99]
+    assert raised(ingest(temperatures(values), batch, dictionary=HOT + "persistence = 2")) == []
+
+
+@pytest.mark.parametrize("batch", [1, None])
+def test_a_coarse_clock_that_repeats_its_times_does_not_break_persistence(batch):
+    messages = [("v/motor", {"timestamp": tick // 4, "temp": 60}) for tick in range(24)]
+    assert raised(ingest(messages, batch, dictionary=HOT + "persistence = 2")) == [("hot", 2)]
+
+
+def test_a_report_says_when_a_caution_became_a_warning():
+    (alarm,) = measure(ingest(temperatures([20, 60, 90]), dictionary=HOT).history).alarms
+    assert (
+        alarm.message == "v: temp is 60; the limit is 50. A warning from 2.0 s: temp is 90; the limit is 80"
+    )
+
+
+def test_a_limit_that_matches_nothing_is_pointed_out_once():
+    pipeline = ingest(temperatures([20] * 40), 2, dictionary=HOT.replace("temp", "tmep"))
+    notices = [event.message for event in pipeline.history.events if event.kind == "station"]
+    assert notices == ["mine.toml: limits, hot: nothing matches */motor/tmep yet"]

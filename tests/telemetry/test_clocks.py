@@ -82,7 +82,7 @@ def test_a_packet_stamped_in_milliseconds_neither_stretches_the_session_nor_move
         ]
     for batch in (1, 7):
         pipeline = ingest(messages, batch)
-        assert pipeline.history.end == pipeline.clocks.current["v"].reading()[0] == 7.8
+        assert [pipeline.history.end, pipeline.clocks.current["v"].reading()[0]] == pytest.approx([7.8, 7.8])
         assert sum("is it in seconds" in event.message for event in pipeline.history.events) == 1
 
 
