@@ -9,12 +9,14 @@ import msgspec
 
 from groundstation.errors import UserError
 from groundstation.files.toml import convert, pop_key, read_toml
+from groundstation.gnc.lq import Pid, Plant
 from groundstation.link.vehicle import Command, Rejected, Vehicle
 from groundstation.link.wire import content_hash
 
 __all__ = [
     "Command",
     "Connect",
+    "ControlLoop",
     "Fault",
     "Flight",
     "Mirror",
@@ -69,6 +71,7 @@ class Scenario:
     start: Callable[[int, Connect], Flight]  # from a seed
     waits_for_commands: bool = False  # so on the wire it runs until it is stopped
     faults: Sequence[type[Fault]] = ()
+    layout: str = "live"  # for its demo
 
 
 class Packet(NamedTuple):
@@ -112,6 +115,18 @@ class MirrorSpec:
 
 
 @dataclass(frozen=True)
+class ControlLoop:
+    """One loop of a gain set. The gain designer writes `kp`, `kv` and `ki` into the table `key`."""
+
+    key: str
+    plant: Plant
+    gains: Pid
+    most_force: float  # N, or N m, at which the thrusters saturate
+    is_angle: bool = False
+    has_integral: bool = True
+
+
+@dataclass(frozen=True)
 class Testbed:
     """`plan` and `gains` are the msgspec structs that validate this testbed's uploads."""
 
@@ -121,6 +136,7 @@ class Testbed:
     folder: Path  # holds plans/*.toml, gains/*.toml and dictionary.toml
     scenarios: Sequence[Scenario] = ()
     mirror: MirrorSpec | None = None  # for the vehicles whose `info` packet names this testbed
+    loops: Callable[[Any], Sequence[ControlLoop]] | None = None  # of a gain set
 
     __test__ = False  # not a pytest class, whatever its name
 

@@ -15,7 +15,8 @@ SAFETY = {"separation", "collision-course", "leaving-volume", "fuel-low", "reboo
 
 def fly(seed, *faults, duration=None, scenario="iss-circle"):
     pipeline = Pipeline({})
-    for frames in fly_offline(catalogue().scenario(scenario), Sortie(seed, duration, faults)):
+    scenario = catalogue().scenario(scenario) if isinstance(scenario, str) else scenario
+    for frames in fly_offline(scenario, Sortie(seed, duration, faults)):
         pipeline.ingest(frames)
     pipeline.finish()
     return pipeline.history

@@ -15,8 +15,8 @@ from groundstation.archive.column_map import (
     StateColumns,
     VehicleColumns,
 )
-from groundstation.archive.table import Table
 from groundstation.errors import UserError
+from groundstation.files.table import Table
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.names import escape
 

@@ -39,8 +39,8 @@ def upload_folders(kind: UploadKind) -> list[Path]:
     ]
 
 
-def upload(kind: UploadKind, name: str, vehicles: Sequence[str] = ()) -> Order:
-    """Reads and validates a plan or a gain set: a file, or a shipped one by its name."""
+def read_content(kind: UploadKind, name: str) -> tuple[str, dict[str, Any]]:
+    """The testbed and the validated content of a plan or a gain set: a file, or a shipped one by its name."""
     path = places.find_toml(name, "plan" if kind == "plan" else "gain set", *upload_folders(kind))
     content = read_toml(path, UPLOAD_VERSION)
     testbeds = catalogue().testbeds
@@ -51,9 +51,13 @@ def upload(kind: UploadKind, name: str, vehicles: Sequence[str] = ()) -> Order:
         choices = ", ".join(f'"{known}"' for known in (*testbeds, CUSTOM_TESTBED))
         raise UserError(" ".join([f"{path}: `testbed` must be one of {choices}.", *catalogue().failures]))
     try:
-        return Order(f"load_{kind}", tuple(vehicles), json.loads(json.dumps(content, allow_nan=False)))
+        return testbed, json.loads(json.dumps(content, allow_nan=False))
     except (TypeError, ValueError) as error:
         raise UserError(f"{path} may hold only text, finite numbers, booleans, lists and tables.") from error
+
+
+def upload(kind: UploadKind, name: str, vehicles: Sequence[str] = ()) -> Order:
+    return Order(f"load_{kind}", tuple(vehicles), read_content(kind, name)[1])
 
 
 def describe(name: str, args: dict[str, Any], at: float | None = None) -> str:

@@ -13,6 +13,7 @@ import tomli_w
 from msgspec import inspect
 
 from groundstation.errors import UserError
+from groundstation.files.table import Table
 from groundstation.files.text import read_text
 
 T = TypeVar("T")
@@ -66,37 +67,47 @@ def pop_key(table: dict[str, Any], key: str, default: object = None) -> Any:
 
 
 def convert(content: object, kind: type[T], source: object) -> T:
-    """Validates `content` as a `kind`. Keys and keywords may be in any letter case."""
+    """Validates `content` as a `kind`. Keys and keywords may be in any letter case.
+
+    If `source` is a file, a field whose Meta has `extra={"columns": ...}` may name a CSV file beside it.
+    """
     try:
-        return msgspec.convert(_tidy(content, inspect.type_info(kind), "$"), kind)
+        return msgspec.convert(
+            _tidy(content, inspect.type_info(kind), "$", source.parent if isinstance(source, Path) else None),
+            kind,
+        )
     except msgspec.ValidationError as error:
         raise UserError(f"{source}: {_explain(str(error))}") from error
 
 
-def _tidy(value: Any, info: inspect.Type, where: str) -> Any:
+def _tidy(value: Any, info: inspect.Type, where: str, folder: Path | None) -> Any:
     """Spells keys and keywords as the schema does, and refuses unknown keys and non-finite numbers."""
     if isinstance(value, float) and not math.isfinite(value):
         raise msgspec.ValidationError(f"Expected a finite number, got {value} - at `{where}`")
     match info, value:
+        case inspect.Metadata(extra={"columns": columns}), str() if folder:
+            return Table(folder / value).select(columns)
         case inspect.Metadata(), _:
-            return _tidy(value, info.type, where)
+            return _tidy(value, info.type, where, folder)
         case inspect.UnionType(), _:
-            return _tidy(value, _member(value, info, where), where)
+            return _tidy(value, _member(value, info, where), where, folder)
         case inspect.LiteralType(), str():
             return _spell(value, map(str, info.values), "value", where)
         case inspect.StructType(), dict():
-            return _tidy_struct(value, info, where)
+            return _tidy_struct(value, info, where, folder)
         case inspect.DictType(), dict():
-            return {key: _entry(item, info.value_type, f"{where}.{key}") for key, item in value.items()}
+            return {
+                key: _entry(item, info.value_type, f"{where}.{key}", folder) for key, item in value.items()
+            }
         case _, list():
             item_type = getattr(info, "item_type", inspect.AnyType())
-            return [_tidy(item, item_type, f"{where}[{index}]") for index, item in enumerate(value)]
+            return [_tidy(item, item_type, f"{where}[{index}]", folder) for index, item in enumerate(value)]
     return value
 
 
-def _entry(value: Any, info: inspect.Type, where: str) -> Any:
+def _entry(value: Any, info: inspect.Type, where: str, folder: Path | None) -> Any:
     """Validates one entry of a table by itself, since msgspec's errors leave out the entry's key."""
-    tidied = _tidy(value, info, where)
+    tidied = _tidy(value, info, where, folder)
     if isinstance(info, inspect.StructType):
         try:
             msgspec.convert(tidied, info.cls)
@@ -106,7 +117,9 @@ def _entry(value: Any, info: inspect.Type, where: str) -> Any:
     return tidied
 
 
-def _tidy_struct(table: dict[str, Any], info: inspect.StructType, where: str) -> dict[str, Any]:
+def _tidy_struct(
+    table: dict[str, Any], info: inspect.StructType, where: str, folder: Path | None
+) -> dict[str, Any]:
     types = {field.encode_name: field.type for field in info.fields}
     if info.tag_field:
         types[info.tag_field] = inspect.LiteralType((str(info.tag),))
@@ -115,7 +128,7 @@ def _tidy_struct(table: dict[str, Any], info: inspect.StructType, where: str) ->
         name = _spell(key, types, "key", where)
         if name in tidied:
             raise msgspec.ValidationError(f"`{name}` is given twice - at `{where}`")
-        tidied[name] = _tidy(item, types[name], f"{where}.{name}")
+        tidied[name] = _tidy(item, types[name], f"{where}.{name}", folder)
     return tidied
 
 

@@ -1,4 +1,4 @@
-"""Linear-quadratic control of a mass that gets one short pulse at the start of each cycle."""
+"""Linear-quadratic control of a mass, with one short pulse in each cycle or with continuous thrust."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from groundstation.gnc.arrays import Floats
 
-_MARGIN = 1e-6  # a Riccati solver can return a loop whose poles sit on the unit circle
+_MARGIN = 1e-6  # a Riccati solver can return a loop whose poles sit on the edge of stability
 
 
 class Pid(NamedTuple):
@@ -17,41 +17,77 @@ class Pid(NamedTuple):
     ki: float = 0.0
 
 
-def pulsed_mass(mass: float, period: float) -> tuple[Floats, Floats]:
-    """A and B for the state (position, velocity, ∫position). The input is the cycle's mean force."""
-    a = np.array([[1, period, 0], [0, 1, 0], [period, 0, 1]], float)
-    return a, np.array([[period**2 / mass], [period / mass], [0]])
+class Weights(NamedTuple):
+    """The diagonal of Q, and R. With no `integral` there is no integral action."""
+
+    position: float
+    velocity: float
+    force: float
+    integral: float | None = None
+
+    @classmethod
+    def bryson(
+        cls, position: float, velocity: float, force: float, integral: float | None = None
+    ) -> "Weights":
+        """From the largest welcome value of each quantity."""
+        return cls(position**-2, velocity**-2, force**-2, integral**-2 if integral else None)
 
 
-def spectral_radius(gains: Pid, mass: float, period: float) -> float:
-    """The largest pole's magnitude in the sampled loop; under 1 is stable."""
-    a, b = pulsed_mass(mass, period)
-    order = 3 if gains.ki else 2
-    return float(abs(np.linalg.eigvals((a - b * np.array(gains))[:order, :order])).max())
+class Plant(NamedTuple):
+    """A mass, or a moment of inertia. A `period` of 0 stands for continuous control."""
+
+    mass: float
+    period: float  # s
+    delay: float = 0.0  # s from the measurement to the middle of the pulse; less than the period
+
+    def matrices(self, order: int) -> tuple[Floats, Floats]:
+        """A and B for the first `order` of (position, velocity, ∫position). The input is the mean force."""
+        mass, period, delay = self
+        if period:
+            a = [[1, period, 0], [0, 1, 0], [period, 0, 1]]
+            b = [(period - delay) * period / mass, period / mass, 0]
+        else:
+            a, b = [[0, 1, 0], [0, 0, 0], [1, 0, 0]], [0, 1 / mass, 0]
+        return np.array(a, float)[:order, :order], np.array(b, float)[:order, None]
+
+    def closed_loop(self, gains: Pid) -> Floats:
+        a, b = self.matrices(order := 3 if gains.ki else 2)
+        return np.asarray(a - b * np.array(gains[:order]), float)
 
 
-def is_stable(gains: Pid, mass: float, period: float) -> bool:
-    return spectral_radius(gains, mass, period) < 1 - _MARGIN
+def growth(gains: Pid, plant: Plant) -> float:
+    """By what factor the loop's slowest mode changes in a cycle, or in a second if it is continuous."""
+    poles = np.linalg.eigvals(plant.closed_loop(gains))
+    return float(abs(poles).max() if plant.period else np.exp(min(poles.real.max(), 700)))
 
 
-def design_pid(
-    mass: float, period: float, position: float, velocity: float, force: float, integral: float | None = None
-) -> Pid:
-    """The optimal gains for Bryson's weights: each argument is the largest welcome value of its quantity.
+def is_stable(gains: Pid, plant: Plant) -> bool:
+    return growth(gains, plant) < 1 - _MARGIN
 
-    With no `integral` bound (m s) there is no integral action. Raises ValueError if no stable loop results.
-    """
-    from scipy.linalg import solve_discrete_are  # slow to import, and only needed here
 
-    bounds = np.array([position, velocity] + ([integral] if integral else []))
-    a, b = pulsed_mass(mass, period)
-    a, b = a[: len(bounds), : len(bounds)], b[: len(bounds)]
-    a, b = a * bounds / bounds[:, None], b * force / bounds[:, None]  # in these units all weights are 1
+def design_pid(plant: Plant, weights: Weights) -> Pid:
+    """The optimal gains. Raises ValueError if the weights give no stable loop."""
+    from scipy.linalg import solve_continuous_are, solve_discrete_are  # slow to import
+
+    diagonal = np.array(
+        [weights.position, weights.velocity] + ([weights.integral] if weights.integral else [])
+    )
+    if not (np.isfinite(diagonal).all() and diagonal[0] > 0 <= diagonal.min() and 0 < weights.force < np.inf):
+        raise ValueError("the position and force weights must be above 0, and the others not below")
+    # In units that make the weights 1, so that the solver sees numbers of like size.
+    scale = np.where(diagonal > 0, diagonal, diagonal[0]) ** -0.5
+    force, cost = weights.force**-0.5, np.diag(diagonal * scale**2)
+    a, b = plant.matrices(len(scale))
+    a, b = a * scale / scale[:, None], b * force / scale[:, None]
     try:
-        cost = solve_discrete_are(a, b, np.eye(len(bounds)), np.eye(1))
+        if plant.period:
+            value = solve_discrete_are(a, b, cost, np.eye(1))
+            row = (b.T @ value @ a)[0] / (1 + b.T @ value @ b)[0]
+        else:
+            row = (b.T @ solve_continuous_are(a, b, cost, np.eye(1)))[0]
     except (np.linalg.LinAlgError, ValueError) as error:
-        raise ValueError("these bounds are too far apart to solve for") from error
-    gains = Pid(*((b.T @ cost @ a)[0] / (1 + b.T @ cost @ b)[0] * force / bounds).tolist())
-    if not is_stable(gains, mass, period):
-        raise ValueError("these bounds give no stable loop")
+        raise ValueError("these weights are too far apart to solve for") from error
+    gains = Pid(*(row * force / scale).tolist())
+    if not is_stable(gains, plant):
+        raise ValueError("these weights give no stable loop")
     return gains

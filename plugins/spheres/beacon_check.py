@@ -20,6 +20,7 @@ _FEWEST = 4  # updates in the window
 _SIGMA = 2.5e-3  # m in a beacon's mean innovation: mostly its own small bias, which all vehicles share
 _FARTHEST = 0.3  # m of innovation on two beacons, beyond which the estimator is too lost to start from
 _ITERATIONS, _LINEAR = 4, 0.02  # at most; m of step that is small enough
+_GROSS, _AGREEING = 0.1, 0.012  # m of innovation
 _FOUND, _GONE, _MARGIN = 36.0, 12.0, 9.0  # χ² explained by a bias; and its lead over the next beacon's
 
 
@@ -67,9 +68,11 @@ class BeaconCheck:
     def judge(self, time: float) -> None:
         """Weighs, for each beacon, one bias common to all vehicles."""
         evidence, leverage, vehicles = np.zeros(5), np.zeros(5), 0
+        medians = []
         for recent in self._recent.values():
             window = [one for then, one in recent if time - then < _WINDOW]
             if len(window) >= _FEWEST:
+                medians.append(np.median([one.by_beacon for one in window], axis=0))
                 fixes = fix(window)
                 evidence += np.sort(fixes.leftovers, axis=0)[1:-1].mean(axis=0)  # an extreme may be an echo
                 leverage += fixes.leverage.mean(axis=0)
@@ -79,7 +82,13 @@ class BeaconCheck:
         scores = evidence**2 / (leverage * vehicles * _SIGMA**2)
         second, best = np.argsort(scores)[-2:].tolist()
         self.is_doubtful = scores[best] > _GONE
-        if not self.is_doubtful:
+        *others, gross = np.argsort(abs(bias := np.mean(medians, axis=0))).tolist()
+        if abs(bias[gross]) > _GROSS and abs(bias[others]).max() < _AGREEING:
+            # Too large for the linear test, and needs none: the estimators fit the others and reject this.
+            self.is_doubtful, self.suspect = True, Suspect(gross + 1, float(bias[gross]))
+        elif abs(bias[gross]) > _GROSS and self.suspect and self.suspect.beacon == gross + 1:
+            self.is_doubtful = True
+        elif not self.is_doubtful:
             self.suspect = None
         elif scores[best] > _FOUND and scores[best] - scores[second] > _MARGIN:
             self.suspect = Suspect(best + 1, float(evidence[best] / leverage[best]))

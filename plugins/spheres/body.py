@@ -7,7 +7,10 @@ import numpy as np
 from groundstation.gnc.arrays import Floats
 
 from . import hardware
+from .air_table import AirTable
 from .dynamics import State, advance
+from .mixer import Firing
+from .sites import Conditions
 
 # All assumed.
 THRUSTER_ERROR = 0.05  # 1σ, fixed for each thruster
@@ -19,7 +22,9 @@ _MOST_STEPS = 4  # in a tick
 
 
 class Body:
-    def __init__(self, state: State, random: np.random.Generator) -> None:
+    def __init__(
+        self, state: State, conditions: Conditions, table: AirTable | None, random: np.random.Generator
+    ) -> None:
         self.state = state
         self.mean_rate = state.rate  # over the last tick
         self.fuel_left = hardware.TANK
@@ -29,15 +34,15 @@ class Body:
         self.working: Floats = np.ones(hardware.THRUSTERS)
         self.stuck: Floats = np.zeros(hardware.THRUSTERS)
         self._random = random
-        self._strength = hardware.THRUST * random.normal(1, THRUSTER_ERROR, hardware.THRUSTERS)
-        self._thrust = self._strength
+        self._conditions, self._table = conditions, table
+        self._spread = 0.0 if conditions.is_ideal else 1.0
+        self._strength = self._thrust = random.normal(1, self._spread * THRUSTER_ERROR, hardware.THRUSTERS)
 
     def begin_pulse(self) -> None:
-        self._thrust = self._strength * self._random.normal(1, PULSE_ERROR, hardware.THRUSTERS)
+        self._thrust = self._strength * self._random.normal(1, self._spread * PULSE_ERROR, hardware.THRUSTERS)
 
-    def tick(self, commanded: Floats) -> None:
-        """Each thruster is told to be open for the first `commanded` seconds of the tick."""
-        open_for = np.maximum(commanded * self.working, self.stuck * hardware.TICK)
+    def tick(self, firing: Firing) -> None:
+        open_for = np.maximum(firing.open_for * self.working, self.stuck * hardware.TICK)
         wanted = hardware.FLOW * float(open_for.sum())
         if wanted > self.fuel_left:
             open_for, wanted = open_for * (self.fuel_left / wanted), self.fuel_left
@@ -49,6 +54,17 @@ class Body:
         step, turned = hardware.TICK / steps, np.zeros(3)
         for _ in range(steps):
             now = np.minimum(open_for, step)
-            self.state, more = advance(self.state, now, self._thrust, step)
+            centres = now / 2 if firing.centres is None or steps > 1 else firing.centres
+            self.state, more = advance(self.state, self._conditions.site, now * self._thrust, centres, step)
             open_for, turned = open_for - now, turned + more
         self.mean_rate = turned / hardware.TICK
+        if self._table or any(self._conditions.draught):
+            self._disturb()
+
+    def _disturb(self) -> None:
+        position, velocity, *turning = self.state
+        mass = self._conditions.site.mass
+        change = np.array(self._conditions.draught) / mass * hardware.TICK
+        if self._table:
+            change = change + self._table.drag(position, velocity, mass, hardware.TICK)
+        self.state = State(position + change * hardware.TICK / 2, velocity + change, *turning)

@@ -1,38 +1,35 @@
 """The radio between the satellites."""
 
 from collections import deque
-from typing import NamedTuple
+from typing import Generic, TypeVar
 
 import numpy as np
-
-from groundstation.gnc.arrays import Floats
 
 DELAY = 0.2  # s; assumed
 LOSS = 0.02  # assumed
 
-
-class Bulletin(NamedTuple):
-    """A vehicle's error from its reference: a row of position over a row of velocity."""
-
-    sender: str
-    error: Floats
+Message = TypeVar("Message")
 
 
-class Crosslink:
-    def __init__(self, names: list[str], random: np.random.Generator) -> None:
+class Crosslink(Generic[Message]):
+    def __init__(self, vehicles: int, loss: float, random: np.random.Generator) -> None:
         self.time = 0.0
-        self._random = random
-        self._queues: dict[str, deque[tuple[float, Bulletin]]] = {name: deque(maxlen=50) for name in names}
+        self.cut: set[frozenset[int]] = set()  # pairs of slots that cannot hear each other
+        self._loss, self._random = loss, random
+        self._queues: list[deque[tuple[float, Message]]] = [
+            deque(maxlen=4 * vehicles) for _ in range(vehicles)
+        ]
 
-    def send(self, bulletin: Bulletin) -> None:
-        for name, queue in self._queues.items():
-            if name != bulletin.sender and self._random.random() >= LOSS:
-                queue.append((self.time, bulletin))
+    def send(self, sender: int, message: Message) -> None:
+        for slot, queue in enumerate(self._queues):
+            if slot != sender and self._random.random() >= self._loss and {sender, slot} not in self.cut:
+                queue.append((self.time, message))
 
-    def receive(self, name: str) -> list[tuple[float, Bulletin]]:
-        """What has arrived for `name`, each with its age (s)."""
-        queue, arrived = self._queues[name], []
-        while queue and self.time - queue[0][0] > DELAY - 1e-9:
-            sent, bulletin = queue.popleft()
-            arrived.append((self.time - sent, bulletin))
+    def receive(self, slot: int) -> list[Message]:
+        """What has just arrived. What nobody was listening for is gone."""
+        queue, arrived = self._queues[slot], []
+        while queue and (age := self.time - queue[0][0]) > DELAY - 1e-9:
+            message = queue.popleft()[1]
+            if age < 2 * DELAY:
+                arrived.append(message)
         return arrived

@@ -17,12 +17,12 @@ from groundstation.gnc.arrays import Floats
 from . import hardware
 from .dynamics import State
 from .sensors import Measurements
+from .sites import Site
 
 _H = hardware.TICK
 _EYE = np.eye(12)
 _UPPER = np.triu_indices(12)
 _BEACON_ROWS = np.arange(len(hardware.BEACONS))
-_PUSH = hardware.THRUST / hardware.MASS * hardware.FORCE_DIRECTIONS  # m/s² for each open thruster
 _FIRST_SIGMA = np.repeat([0.5, 0.02, 0.7, 0.01], 3)  # m, m/s, rad, rad/s
 _LOST_SIGMA = np.repeat([0.05, 0.03, 0.2, 0.0], 3)  # added when most beacons disagree with the estimate
 _UNSEEN_SIGMA = np.repeat([0.001, 0.005, 0.015, 0.0], 3)  # what one tick of unknown thrust and rate can do
@@ -52,7 +52,7 @@ class Innovations(NamedTuple):
 
 
 class Estimator:
-    def __init__(self, settings: Settings, position: Floats | None = None) -> None:
+    def __init__(self, settings: Settings, site: Site, position: Floats | None = None) -> None:
         """It starts from a guess: at `position` or the origin, still, and aligned with the global axes."""
         self.position: Floats = np.zeros(3) if position is None else position
         self.velocity: Floats = np.zeros(3)
@@ -62,8 +62,13 @@ class Estimator:
         self.converged = False  # stays true once it is
         self._gyro: Floats = np.zeros(3)
         self._disagreements = 0
-        self._settings = settings
-        variances = [0.0, settings.disturbance**2 * _H, (settings.gyro_noise * _H) ** 2, _BIAS_WALK**2 * _H]
+        self._settings, self._push = settings, site.push
+        variances = [
+            0.0,
+            (settings.disturbance**2 + site.disturbance**2) * _H,
+            (settings.gyro_noise * _H) ** 2,
+            _BIAS_WALK**2 * _H,
+        ]
         self._noise = np.diag(np.repeat(variances, 3))
 
     @property
@@ -105,14 +110,14 @@ class Estimator:
         transition[6:9, 6:9] = quaternion.matrix(attitude).T @ (to_global := quaternion.matrix(self.attitude))
         self.position = self.position + _H * self.velocity
         if fired.any():
-            kick, travel = np.array([fired, fired * (_H - fired / 2)]) @ _PUSH
+            kick, travel = np.array([fired, fired * (_H - fired / 2)]) @ self._push
             self.position, self.velocity = (
                 self.position + to_global @ travel,
                 self.velocity + to_global @ kick,
             )
             x, y, z = kick.tolist()
             transition[3:6, 6:9] = to_global @ np.array([[0, z, -y], [-z, 0, x], [y, -x, 0]])
-            spread = self._settings.thrust_error * (fired[:, None] * _PUSH) @ to_global.T
+            spread = self._settings.thrust_error * (fired[:, None] * self._push) @ to_global.T
             noise = noise.copy()
             noise[3:6, 3:6] += spread.T @ spread
         self.attitude = attitude

@@ -57,5 +57,12 @@ class Reboot(Fault, frozen=True, tag="reboot"):
     vehicle: str
 
 
+class CrosslinkDrop(Fault, frozen=True, tag="crosslink-drop"):
+    """Two satellites no longer hear each other."""
+
+    vehicle: str
+    other: Annotated[int, Meta(ge=1, description="The other's number")]
+
+
 VehicleFault = EstimatorJump | ThrusterDead | ThrusterStuck | TankLow | BatteryLow | Reboot
-FAULTS = (EstimatorJump, BeaconBias, ThrusterDead, ThrusterStuck, TankLow, BatteryLow, Reboot)
+FAULTS = (EstimatorJump, BeaconBias, ThrusterDead, ThrusterStuck, TankLow, BatteryLow, Reboot, CrosslinkDrop)

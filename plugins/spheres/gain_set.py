@@ -1,20 +1,24 @@
-"""A gain set for the coupled controller."""
+"""A gain set: the tuning of every law that a plan can choose."""
 
+import math
 from typing import Annotated
 
 import msgspec
 import numpy as np
 from msgspec import Meta
 
-from groundstation.gnc.lq import Pid, design_pid, is_stable, spectral_radius
+from groundstation.gnc.lq import Pid, Plant, Weights, design_pid, growth, is_stable
+from groundstation.plugin import ControlLoop
 
 from . import hardware
+from .sites import SITES, SiteName
 
 Gain = Annotated[float, Meta(ge=0, le=1e3)]
 Bound = Annotated[float, Meta(ge=1e-9, le=1e6)]
+_DELAY = hardware.FIRING_WINDOW / 2  # s to the middle of the longest pulse
 
 
-class Bounds(msgspec.Struct, frozen=True):
+class Bounds(msgspec.Struct, frozen=True, omit_defaults=True):
     """The largest welcome value of each quantity, for Bryson's rule."""
 
     position: Bound  # m
@@ -36,10 +40,12 @@ class Loop(msgspec.Struct, frozen=True, omit_defaults=True):
         if None in given[:2] if self.lq is None else given != (None, None, None):
             raise ValueError("give either kp and kv, with ki if you wish, or a table `lq` of bounds")
 
-    def pid(self) -> Pid:
-        if (lq := self.lq) is None:
+    def pid(self, mass: float) -> Pid:
+        if self.lq is None:
             return Pid(self.kp or 0.0, self.kv or 0.0, self.ki or 0.0)
-        return design_pid(hardware.MASS, hardware.CYCLE, lq.position, lq.velocity, lq.force, lq.integral)
+        return design_pid(
+            Plant(mass, hardware.CYCLE, _DELAY), Weights.bryson(*msgspec.structs.astuple(self.lq))
+        )
 
 
 class AttitudeLoop(msgspec.Struct, frozen=True):
@@ -47,21 +53,79 @@ class AttitudeLoop(msgspec.Struct, frozen=True):
     kv: Gain  # N m s/rad
 
 
-class GainSet(msgspec.Struct, frozen=True):
+class PursuitGains(msgspec.Struct, frozen=True):
+    velocity: Annotated[float, Meta(gt=0, lt=2)] = 0.5  # the share of a velocity error removed in one cycle
+    spacing: Annotated[float, Meta(gt=0, le=20)] = 3.0  # rad of turn for a spacing error of 100 %
+
+
+class PhasePlaneGains(msgspec.Struct, frozen=True):
+    beta: Annotated[float, Meta(ge=0, le=1e4)] = 5.0  # s that a newton-second of thrust is worth
+
+
+class BangBangGains(msgspec.Struct, frozen=True):
+    """The defaults are Barbaro's: kp and kv are the LQR gains for Q = diag(1, 0.018) and R = 0.06."""
+
+    kp: Annotated[float, Meta(gt=0, le=1e3)] = 4.082483
+    kv: Annotated[float, Meta(gt=0, le=1e3)] = 5.853739
+    tau: Annotated[float, Meta(gt=0, le=100)] = 2.0  # multiplies kv
+    kd: Annotated[float, Meta(ge=0.2, le=100)] = 0.352  # s; with less, the attitude does not settle
+    dead_zone: Annotated[float, Meta(ge=0, le=1)] = 0.002
+    speed_limit: Annotated[float, Meta(gt=0, le=hardware.TOP_SPEED)] = hardware.TOP_SPEED  # m/s
+    rate_limit: Annotated[float, Meta(gt=0, le=1)] = math.radians(6)  # rad/s
+    window: Annotated[float, Meta(ge=0.05, le=hardware.FIRING_WINDOW)] = hardware.FIRING_WINDOW  # s
+
+
+class GainSet(msgspec.Struct, frozen=True, omit_defaults=True):
     name: Annotated[str, Meta(min_length=1, max_length=80)]
     relative: Loop  # on a vehicle's error from the formation's mean error
     centroid: Loop  # on the mean error; all zeros lets the formation drift
     attitude: AttitudeLoop
+    site: SiteName = "iss"
+    independent: Loop | None = None  # on a vehicle's own error; by default as `relative`
+    pursuit: PursuitGains = PursuitGains()
+    phase_plane: PhasePlaneGains = PhasePlaneGains()
+    bang_bang: BangBangGains = BangBangGains()
 
     def __post_init__(self) -> None:
-        loops = [("relative", self.relative.pid(), hardware.MASS)]
-        if any(centroid := self.centroid.pid()):
-            loops.append(("centroid", centroid, hardware.MASS))
-        for moment in np.linalg.eigvalsh(hardware.INERTIA):
-            loops.append(("attitude", Pid(self.attitude.kp, self.attitude.kv), moment))
-        for name, gains, mass in loops:
-            if not is_stable(gains, mass, hardware.CYCLE):
-                radius = spectral_radius(gains, mass, hardware.CYCLE)
-                raise ValueError(
-                    f"the {name} loop is not stable at 1 Hz: it has a pole of magnitude {radius:.3f}"
-                )
+        for loop in control_loops(self):
+            is_off = loop.key == "centroid" and not any(loop.gains)
+            for plant in (
+                () if is_off else (loop.plant, loop.plant._replace(delay=0.0))
+            ):  # any length of pulse
+                if not is_stable(loop.gains, plant):
+                    factor = growth(loop.gains, plant)
+                    raise ValueError(
+                        f"the {loop.key} loop is not stable at 1 Hz: it has a pole of magnitude {factor:.3f}"
+                    )
+
+
+def control_loops(gains: GainSet) -> list[ControlLoop]:
+    site = SITES[gains.site]
+    mass = Plant(site.mass, hardware.CYCLE, _DELAY)
+    translation = {
+        "relative": gains.relative,
+        "centroid": gains.centroid,
+        "independent": gains.independent or gains.relative,
+    }
+    loops = [
+        ControlLoop(key, mass, loop.pid(site.mass), hardware.MEAN_FORCE) for key, loop in translation.items()
+    ]
+    lightest = mass._replace(
+        mass=float(np.linalg.eigvalsh(site.inertia).min())
+    )  # the axis that goes unstable first
+    torque = hardware.MEAN_FORCE * hardware.ARM / 2
+    loops.append(
+        ControlLoop(
+            "attitude",
+            lightest,
+            Pid(gains.attitude.kp, gains.attitude.kv),
+            torque,
+            is_angle=True,
+            has_integral=False,
+        )
+    )
+    switching = Pid(gains.bang_bang.kp, gains.bang_bang.kv)
+    return [
+        *loops,
+        ControlLoop("bang_bang", Plant(site.mass, 0.0), switching, 2 * hardware.THRUST, has_integral=False),
+    ]

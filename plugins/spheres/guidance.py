@@ -2,82 +2,94 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Callable
 from itertools import accumulate
+from typing import NamedTuple
 
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
 
-from .plan import Circle, Converge, Hold, Move, Plan
+from . import hardware, paths
+from .paths import STILL, Motion, Path
+from .plan import Plan
+from .steps import AnyStep, Converge, Move, Pursuit, StopAndStare
 
-Motion = tuple[Floats, Floats]  # position (m) and velocity (m/s)
-Path = Callable[[float], Motion]  # of the time since the step began
+_OUTLINE_POINTS = 96
+
+
+class Aim(NamedTuple):
+    """Pulses fly a curve as a polygon. This is one of its corners."""
+
+    position: Floats  # m
+    velocity: Floats  # m/s, along the side that arrives there
+    turn: Floats  # m/s to add for the side that leaves
 
 
 class Guidance:
-    def __init__(self, plan: Plan, slot: int, slots: int, motion: Motion) -> None:
-        """For the vehicle in `slot` of a formation of `slots`, which starts with `motion`."""
-        self.plan = plan
-        self._slot, self._slots = slot, slots
-        self._starts = [0.0, *accumulate(step.duration for step in plan.steps)]
+    def __init__(self, plan: Plan, slot: int, motion: Motion) -> None:
+        self.plan, self._slot = plan, slot
+        self._durations = [step.duration for step in plan.steps]
+        self._starts = [0.0, *accumulate(self._durations)]
+        self._set_paths = [paths.set_path(step, slot, plan.vehicles) for step in plan.steps]
         self._paths: list[Path] = []
-        self._outlines: dict[int, Floats] = {}
-        for number, step in enumerate(plan.steps):
-            if isinstance(step, Move):
-                following = plan.steps[number + 1]
-                assert not isinstance(following, Move)
-                path = _cubic(motion, self._path(following, motion)(0.0), step.duration)
-            else:
-                path = self._path(step, motion)
-            self._paths.append(path)
-            motion = path(step.duration)
+        self._outline: Floats | None = None
+        self.anchor(0, motion)
 
     @property
     def duration(self) -> float:
+        """At most; a step may yet end early."""
         return self._starts[-1]
 
-    def step_at(self, time: float) -> int:
-        return min(max(bisect_right(self._starts, time), 1), len(self._paths)) - 1
+    def anchor(self, first: int, motion: Motion) -> None:
+        """Lays out the steps from `first` on anew, for a vehicle that begins that one with `motion`."""
+        del self._paths[first:]
+        self._outline = None
+        for number in range(first, len(self.plan.steps)):
+            path = self._set_paths[number] or self._free_path(number, motion)
+            self._paths.append(path)
+            motion = path(self._durations[number])
+
+    def end_early(self, number: int, time: float) -> None:
+        if self._starts[number] < time < self._starts[number + 1]:
+            self._durations[number] = time - self._starts[number]
+            self._starts = [0.0, *accumulate(self._durations)]
+            self.anchor(number + 1, self._paths[number](self._durations[number]))
+
+    def locate(self, time: float) -> tuple[int, AnyStep, float]:
+        """The step's number from 0, the step, and the time since it began."""
+        number = min(max(bisect_right(self._starts, time + 1e-9), 1), len(self._paths)) - 1
+        return number, self.plan.steps[number], time - self._starts[number]
 
     def at(self, time: float) -> Motion:
-        time = min(max(time, 0.0), self.duration)
-        step = self.step_at(time)
-        return self._paths[step](time - self._starts[step])
+        number, _, within = self.locate(min(max(time, 0.0), self.duration))
+        return self._paths[number](within)
 
-    def outline(self, points: int) -> Floats:
+    def aim(self, time: float) -> Aim:
+        position = self.at(time)[0]
+        if isinstance(self.locate(time)[1], StopAndStare):
+            return Aim(position, STILL, STILL)
+        arriving = (position - self.at(time - hardware.CYCLE)[0]) / hardware.CYCLE
+        leaving = (self.at(time + hardware.CYCLE)[0] - position) / hardware.CYCLE
+        return Aim(position, arriving, leaving - arriving)
+
+    def outline(self) -> Floats:
         """The whole path, as positions at even times."""
-        if points not in self._outlines:
-            self._outlines[points] = np.array(
-                [self.at(time)[0] for time in np.linspace(0, self.duration, points)]
+        if self._outline is None:
+            self._outline = np.array(
+                [self.at(time)[0] for time in np.linspace(0, self.duration, _OUTLINE_POINTS)]
             )
-        return self._outlines[points]
+        return self._outline
 
-    def _path(self, step: Converge | Hold | Circle, before: Motion) -> Path:
-        if isinstance(step, Circle):
-            return _circle(step, math.tau * self._slot / self._slots)
-        if isinstance(step, Converge):
-            return lambda time: (before[0] + time * before[1], before[1])
-        place = before[0] if step.positions is None else np.array(step.positions[self._slot])
-        return lambda _: (place, np.zeros(3))
-
-
-def _circle(step: Circle, phase: float) -> Path:
-    rate, centre = math.tau / step.period, np.array(step.centre)
-
-    def path(time: float) -> Motion:
-        x, y = step.radius * math.cos(phase + rate * time), step.radius * math.sin(phase + rate * time)
-        return centre + np.array([x, y, 0.0]), np.array([-rate * y, rate * x, 0.0])
-
-    return path
-
-
-def _cubic(start: Motion, end: Motion, duration: float) -> Path:
-    """The path of least squared acceleration between two motions."""
-    mean_velocity = (end[0] - start[0]) / duration
-    second = (3 * mean_velocity - 2 * start[1] - end[1]) / duration
-    third = (start[1] + end[1] - 2 * mean_velocity) / duration**2
-    return lambda t: (
-        start[0] + t * (start[1] + t * (second + t * third)),
-        start[1] + t * (2 * second + 3 * t * third),
-    )
+    def _free_path(self, number: int, motion: Motion) -> Path:
+        match step := self.plan.steps[number]:
+            case Move():
+                following = self._set_paths[number + 1]
+                assert following
+                return paths.cubic(motion, following(0.0), step.duration)
+            case Converge():
+                return paths.line(motion)
+            case Pursuit():  # only a guess, for the outline
+                return paths.spiral(
+                    STILL, step.radius, 0.0, math.atan2(motion[0][1], motion[0][0]), math.tau / step.period
+                )
+        return paths.line((motion[0], STILL))

@@ -9,7 +9,6 @@ MASS = 4.16  # kg
 INERTIA = np.array(
     [[2.30e-2, 9.90e-5, -2.95e-4], [9.90e-5, 2.42e-2, -2.54e-5], [-2.95e-4, -2.54e-5, 2.14e-2]]
 )
-INVERSE_INERTIA = np.linalg.inv(INERTIA)
 RADIUS = 0.11  # m
 
 THRUST = 0.11  # N
@@ -27,11 +26,11 @@ CYCLE = 1.0  # s between control updates
 FIRING_WINDOW = 0.4  # s at the start of a cycle
 SHORTEST_PULSE = 0.010  # s
 PULSE_STEP = 0.001  # s
+MEAN_FORCE = 2 * THRUST * FIRING_WINDOW / CYCLE  # N, the most along one axis
+TOP_SPEED = 0.1  # m/s, the limit inside the station
 
 TANK = 0.172  # kg; assumed
 FLOW = 0.378e-3  # kg/s through one thruster; assumed
-
-ISS_VOLUME = (-0.64, -0.80, -0.64, 0.64, 0.80, 0.64)  # m: least x, y, z, then greatest
 
 # Both assumed. The beacons, numbered from 1, lie in directions that tell a fault of each from the others'.
 BEACONS = np.array(

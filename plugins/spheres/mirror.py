@@ -11,6 +11,7 @@ from . import hardware
 from .beacon_check import BeaconCheck
 from .estimator import CHECKPOINT_LENGTH, Estimator, Innovations, Settings
 from .sensors import Measurements
+from .sites import ISS, TABLE
 from .thruster_check import ThrusterCheck
 
 _ROUNDING = 1e-7  # m
@@ -37,7 +38,7 @@ class _Copy:
         self.is_diverged = False
         self.strikes = 0
         self.has_gas = True
-        self.thrusters = ThrusterCheck()
+        self.thrusters = ThrusterCheck(ISS)  # until a checkpoint names the site
 
 
 class SpheresMirror:
@@ -53,7 +54,8 @@ class SpheresMirror:
         if (boot := packet.fields.get("boot")) != copy.boot:
             copy.boot, copy.estimator = boot, None
         if packet.name == "state":
-            self._compare(copy, packet)
+            if "converged" in packet.fields:  # in ideal conditions there is no estimator to mirror
+                self._compare(copy, packet)
             return
         if packet.name == "health":
             copy.has_gas = not packet.fields.get("fuel_left", 1) <= 0
@@ -100,7 +102,10 @@ class SpheresMirror:
             doubted = distance > (_REJOINED if copy.is_diverged else self._tolerance(copy, own))
             if copy.is_exact or not self._follows or (doubted and self._can_judge(copy, own)):
                 return
-        copy.estimator = Estimator(self._settings)
+        site = TABLE if packet.fields.get("site") == TABLE.name else ISS
+        if site is not copy.thrusters.site:
+            copy.thrusters = ThrusterCheck(site)
+        copy.estimator = Estimator(self._settings, site)
         copy.estimator.restore(checkpoint)
         copy.is_exact, copy.strikes = True, 0
         if copy.is_diverged:

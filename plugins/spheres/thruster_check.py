@@ -15,19 +15,14 @@ from groundstation.gnc.arrays import Floats
 
 from . import hardware
 from .beacon_check import fix
-from .dynamics import cross
 from .estimator import Innovations
 from .sensors import GYRO_NOISE, Measurements
+from .sites import Site
 
 _H, _N = hardware.TICK, hardware.THRUSTERS
-_SPIN = hardware.THRUST * hardware.ARM * hardware.TORQUE_DIRECTIONS @ hardware.INVERSE_INERTIA.T  # rad/s²
-_PUSH = hardware.THRUST / hardware.MASS * hardware.FORCE_DIRECTIONS  # m/s²
 _OTHER = 1 + 2 * _N  # the last hypothesis
 _STUCK = np.vstack([np.zeros((1 + _N, _N)), np.eye(_N), np.zeros((1, _N))])
 _THRUST_ERROR = 0.1
-# Variance that each filter adds in a tick: for drift, for a stuck valve's unknown flow, for anything.
-_WANDER = 5e-5**2 + _STUCK @ (0.3 * _H * _SPIN) ** 2
-_WANDER[_OTHER] = 0.02**2
 _FOUND, _MARGIN = 15.0, 6.0  # log-likelihood; and its lead over every rival
 _YOUNGEST = (
     6  # ticks: one wild gyro sample is no fault, and a health packet must first rule out an empty tank
@@ -50,7 +45,11 @@ class _Tick(NamedTuple):
 
 
 class ThrusterCheck:
-    def __init__(self) -> None:
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        # Variance that each filter adds in a tick: for drift, for a stuck valve's unknown flow, for anything.
+        self._wander = 5e-5**2 + _STUCK @ (0.3 * _H * site.spin) ** 2
+        self._wander[_OTHER] = 0.02**2
         self.stuck: int | None = None
         self._working = np.ones(_N)
         self._rate: Floats | None = None  # each filter's, with the gyro's bias in it
@@ -88,12 +87,15 @@ class ThrusterCheck:
         if abs(rate).max() > _FASTEST:
             self._rate, self._calm = None, 0
             return None
-        wobble = _H * hardware.INVERSE_INERTIA @ cross(hardware.INERTIA @ rate, rate)
+        wobble = _H * self.site.wobble(rate)
         change, mean_change, noise = self._idle
         if fired.any():
             open_for = np.maximum(self._effective * fired, _H * _STUCK)
-            change, mean_change = open_for @ _SPIN, (open_for * (1 - open_for / (2 * _H))) @ _SPIN
-            noise = _WANDER + (_THRUST_ERROR * open_for) ** 2 @ _SPIN**2
+            change, mean_change = (
+                open_for @ self.site.spin,
+                (open_for * (1 - open_for / (2 * _H))) @ self.site.spin,
+            )
+            noise = self._wander + (_THRUST_ERROR * open_for) ** 2 @ self.site.spin**2
         if self._rate is None:
             self._rate = measured.gyro + change - mean_change + wobble / 2
             self._variance = GYRO_NOISE**2 + noise
@@ -115,7 +117,7 @@ class ThrusterCheck:
         """For a thruster already found dead, its hypothesis is that it works again."""
         self._effective = np.tile(self._working, (_OTHER + 1, 1))
         self._effective[1 : 1 + _N] = abs(self._working - np.eye(_N))
-        self._idle = (_H * _STUCK @ _SPIN, _H / 2 * _STUCK @ _SPIN, _WANDER)
+        self._idle = (_H * _STUCK @ self.site.spin, _H / 2 * _STUCK @ self.site.spin, self._wander)
 
     def _restart(self, which: np.ndarray, like: int) -> None:
         assert self._rate is not None
@@ -165,7 +167,7 @@ class ThrusterCheck:
             open_for = np.where(
                 since, np.maximum(self._effective[rival] * fired, _H * _STUCK[rival]), self._working * fired
             )
-            kicks = np.einsum("nij,nj->ni", to_global, open_for @ _PUSH)
+            kicks = np.einsum("nij,nj->ni", to_global, open_for @ self.site.push)
             travel = _H * np.cumsum(np.cumsum(kicks, axis=0) - kicks / 2, axis=0)
             left = positions - travel[list(fixes)]
             misfits.append(float(((left - line @ np.linalg.lstsq(line, left)[0]) ** 2).sum()))

@@ -9,13 +9,17 @@ from groundstation.gnc.arrays import Floats
 from groundstation.plugin import Connect
 
 from . import faults, hardware
+from .air_table import AirTable
 from .body import BATTERY_DRAIN, Body
-from .crosslink import Crosslink
+from .crosslink import LOSS, Crosslink
 from .dynamics import State
 from .flight_software import FlightSoftware
 from .gain_set import GainSet
+from .mixer import CLOSED
+from .network import Bulletin
 from .plan import Plan
 from .sensors import BEACON_BIAS, Sensors
+from .sites import Conditions
 
 # All assumed.
 _BOOT_TICKS = 5
@@ -25,7 +29,7 @@ _RESTED_VOLTAGE = 10.4  # to which a flat battery recovers once the reset has sh
 
 
 class _Satellite:
-    def __init__(self, body: Body, sensors: Sensors, boot: Callable[[], FlightSoftware]) -> None:
+    def __init__(self, body: Body, sensors: Sensors | None, boot: Callable[[], FlightSoftware]) -> None:
         self._body, self._sensors, self._boot = body, sensors, boot
         self.software = boot()
         self._dark_ticks = 0
@@ -38,10 +42,14 @@ class _Satellite:
             self._reset()
         if self._dark_ticks:
             self._dark_ticks -= 1
-            body.tick(np.zeros(hardware.THRUSTERS))
+            body.tick(CLOSED)
             return
         software = self.software
-        measured = self._sensors.measure(body.state, body.mean_rate, software.firing)
+        measured = (
+            self._sensors.measure(body.state, body.mean_rate, software.firing.open_for)
+            if self._sensors
+            else body.state
+        )
         software.link.publish("truth", software.clock, **body.state._asdict())
         if software.begins_cycle:
             body.begin_pulse()
@@ -74,20 +82,31 @@ class _Satellite:
 
 class World:
     def __init__(
-        self, states: Sequence[State], plan: Plan, gains: GainSet, seed: int, connect: Connect
+        self,
+        states: Sequence[State],
+        conditions: Conditions,
+        plan: Plan,
+        gains: GainSet,
+        seed: int,
+        connect: Connect,
     ) -> None:
-        names = [f"sat{number}" for number in range(1, len(states) + 1)]
         shared, *randoms = np.random.default_rng(seed).spawn(1 + len(states))
+        is_ideal = conditions.is_ideal
         self._beacon_bias: Floats = shared.normal(0, BEACON_BIAS, len(hardware.BEACONS))
-        self._crosslink = Crosslink(names, shared)
+        table = AirTable(shared) if conditions.site.is_flat and not is_ideal else None
+        self._crosslink: Crosslink[Bulletin] = Crosslink(len(states), 0.0 if is_ideal else LOSS, shared)
         self._ticks = 0
 
-        def boot(name: str) -> FlightSoftware:
-            return FlightSoftware(connect(name), names, self._crosslink, plan, gains)
+        def boot(slot: int) -> FlightSoftware:
+            return FlightSoftware(connect(f"sat{slot + 1}"), slot, self._crosslink, conditions, plan, gains)
 
         self._satellites = {
-            name: _Satellite(Body(state, random), Sensors(self._beacon_bias, random), partial(boot, name))
-            for name, state, random in zip(names, states, randoms, strict=True)
+            f"sat{slot + 1}": _Satellite(
+                Body(state, conditions, table, random),
+                None if is_ideal else Sensors(self._beacon_bias, random),
+                partial(boot, slot),
+            )
+            for slot, (state, random) in enumerate(zip(states, randoms, strict=True))
         }
 
     @property
@@ -102,9 +121,11 @@ class World:
         for satellite in self._satellites.values():
             satellite.software.start()
 
-    def inject(self, fault: faults.VehicleFault | faults.BeaconBias) -> None:
+    def inject(self, fault: faults.VehicleFault | faults.BeaconBias | faults.CrosslinkDrop) -> None:
         if isinstance(fault, faults.BeaconBias):
             self._beacon_bias[fault.beacon - 1] += fault.size
+        elif isinstance(fault, faults.CrosslinkDrop):
+            self._crosslink.cut.add(frozenset((list(self._satellites).index(fault.vehicle), fault.other - 1)))
         else:
             self._satellites[fault.vehicle].inject(fault)
 

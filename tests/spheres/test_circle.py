@@ -47,9 +47,10 @@ def test_a_seed_decides_the_flight(tmp_path):
     assert flights[0] == flights[1] != flights[2]
 
 
-def test_the_shipped_gains_are_the_lq_designs_that_their_file_names():
-    path = catalogue().testbeds["spheres"].folder / "gains" / "coupled.toml"
+@pytest.mark.parametrize(("name", "mass"), [("coupled", 4.16), ("table", 12.75)])
+def test_the_shipped_gains_are_the_lq_designs_that_their_file_names(name, mass):
+    path = catalogue().testbeds["spheres"].folder / "gains" / f"{name}.toml"
     gains = read_upload(path, GainSet)
     designs = [tomllib.loads(line) for line in re.findall(r"optimum for (.*)", path.read_text())]
     for loop, design in zip((gains.relative, gains.centroid), designs, strict=True):
-        assert loop.pid() == pytest.approx(msgspec.convert(design, Loop).pid(), rel=1e-3)
+        assert loop.pid(mass) == pytest.approx(msgspec.convert(design, Loop).pid(mass), rel=1e-3)

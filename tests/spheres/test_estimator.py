@@ -7,6 +7,7 @@ from groundstation_spheres import hardware
 from groundstation_spheres.dynamics import State
 from groundstation_spheres.estimator import Estimator, Settings
 from groundstation_spheres.sensors import Measurements, Sensors
+from groundstation_spheres.sites import ISS
 from support import whole
 
 IDLE = np.zeros(12)
@@ -36,7 +37,7 @@ def errors(estimator, truth):
 
 @pytest.mark.parametrize("seed", range(12))
 def test_it_converges_from_a_poor_guess_within_ten_seconds(seed):
-    estimator = Estimator(Settings())
+    estimator = Estimator(Settings(), ISS)
     for _, (truth, measured) in zip(range(50), floating(seed), strict=False):
         estimator.step(measured)
         error = errors(estimator, truth)
@@ -47,7 +48,7 @@ def test_it_converges_from_a_poor_guess_within_ten_seconds(seed):
 def test_its_covariance_is_honest_and_it_learns_the_gyro_bias():
     scores, rate_errors = [], []
     for seed in range(8):
-        estimator = Estimator(Settings())
+        estimator = Estimator(Settings(), ISS)
         for tick, (truth, measured) in zip(range(300), floating(seed), strict=False):
             estimator.step(measured)
             if tick >= 150:
@@ -59,7 +60,7 @@ def test_its_covariance_is_honest_and_it_learns_the_gyro_bias():
 
 
 def test_outliers_change_nothing_that_leaving_them_out_would_not():
-    spoiled, clean, random = Estimator(Settings()), Estimator(Settings()), np.random.default_rng(0)
+    spoiled, clean, random = Estimator(Settings(), ISS), Estimator(Settings(), ISS), np.random.default_rng(0)
     for tick, (_, measured) in zip(range(100), floating(0), strict=False):
         wild = (random.random(measured.ranges.shape) < 0.1) & (tick > 50)
         spoiled.step(measured._replace(ranges=measured.ranges + 0.3 * wild))
@@ -68,7 +69,7 @@ def test_outliers_change_nothing_that_leaving_them_out_would_not():
 
 
 def test_it_finds_itself_again_when_all_beacons_disagree():
-    estimator = Estimator(Settings())
+    estimator = Estimator(Settings(), ISS)
     for tick, (truth, measured) in zip(range(100), floating(1), strict=False):
         estimator.position = estimator.position + (0.3 if tick == 60 else 0)
         estimator.step(measured)
@@ -77,7 +78,7 @@ def test_it_finds_itself_again_when_all_beacons_disagree():
 
 
 def test_between_ranges_it_follows_the_commanded_thrust():
-    estimator = Estimator(Settings())
+    estimator = Estimator(Settings(), ISS)
     estimator.step(Measurements(np.zeros(3), np.array([0, 0, 0.1, 0.1] + [0.0] * 8), None))
     assert estimator.velocity == pytest.approx([0, 2 * 0.11 * 0.1 / 4.16, 0])
 

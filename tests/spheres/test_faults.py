@@ -98,3 +98,20 @@ def test_the_forecast_of_an_empty_tank_is_about_right_and_comes_first():
     assert (
         "can finish" in measure(fly(0, "tank-low,vehicle=sat1,kg=0.01,at=70", duration=80)).alarms[0].message
     )
+
+
+def test_a_gross_beacon_bias_keeps_its_one_name():
+    (alarm,) = measure(fly(0, "beacon-bias,beacon=2,size=0.5,at=40")).alarms
+    assert "beacon 2" in alarm.message
+
+
+def test_an_earlier_alarm_is_not_blamed_on_a_later_fault():
+    faults = ("tank-low,vehicle=sat1,kg=0.003,at=5", "thruster-stuck,vehicle=sat1,thruster=2,at=10")
+    fuel, stuck, *rest = measure(fly(0, *faults, duration=60, scenario="iss-drift")).alarms
+    assert (fuel.name, fuel.cause, stuck.name) == ("fuel-low", None, "thruster-fault")
+    assert {alarm.cause for alarm in rest} == {"thruster-fault"}
+
+
+def test_an_empty_tank_says_that_the_plan_cannot_finish_and_blames_no_thruster():
+    first, *rest = measure(fly(0, "tank-low,vehicle=sat1,kg=0,at=50", duration=90)).alarms
+    assert "the plan cannot finish" in first.message and {alarm.cause for alarm in rest} <= {"fuel-low"}

@@ -6,18 +6,21 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 from groundstation_spheres import hardware, mixer
+from groundstation_spheres.air_table import AirTable
 from groundstation_spheres.body import Body
 from groundstation_spheres.dynamics import State, advance
+from groundstation_spheres.mixer import CLOSED, Firing
+from groundstation_spheres.sites import ISS, TABLE, Conditions
 
 # Barbaro's table 2.1: each thruster's force and torque directions.
-TABLE = np.array(
+LAYOUT = np.array(
     [
         [1, 0, 0, 0, 1, 0], [1, 0, 0, 0, -1, 0], [0, 1, 0, 0, 0, 1], [0, 1, 0, 0, 0, -1],
         [0, 0, 1, 1, 0, 0], [0, 0, 1, -1, 0, 0], [-1, 0, 0, 0, -1, 0], [-1, 0, 0, 0, 1, 0],
         [0, -1, 0, 0, 0, -1], [0, -1, 0, 0, 0, 1], [0, 0, -1, -1, 0, 0], [0, 0, -1, 1, 0, 0],
     ]
 )  # fmt: skip
-WRENCH = 0.11 * TABLE * [1, 1, 1, 0.0965, 0.0965, 0.0965]
+WRENCH = 0.11 * LAYOUT * [1, 1, 1, 0.0965, 0.0965, 0.0965]
 REST = State(np.zeros(3), np.zeros(3), np.array([0, 0, 0, 1.0]), np.zeros(3))
 
 
@@ -35,7 +38,7 @@ def test_a_step_agrees_with_an_ode_solver(seed):
         return np.concatenate([y[3:6], Rotation.from_quat(q).apply(wrench[:3]) / 4.16, q_dot, spin])
 
     exact = solve_ivp(slope, (0, 0.2), np.concatenate(state), rtol=1e-9, atol=1e-11, max_step=0.005).y[:, -1]
-    stepped = np.concatenate(advance(state, open_for, 0.11, 0.2)[0])
+    stepped = np.concatenate(advance(state, ISS, open_for, open_for / 2, 0.2)[0])
     assert stepped[:6] == pytest.approx(exact[:6], abs=1e-5)
     assert stepped[6:] == pytest.approx(exact[6:], abs=2e-4)
 
@@ -54,18 +57,35 @@ def test_pulses_are_legal_and_give_the_wanted_force_or_at_least_its_direction(se
 
 
 def test_the_tank_empties_at_the_flow_rate_and_then_gives_no_thrust():
-    body = Body(REST, np.random.default_rng(0))
+    body = Body(REST, Conditions(), None, np.random.default_rng(0))
     pair = np.array([0.2, 0.2] + [0.0] * 10)
-    body.tick(pair)
+    body.tick(Firing(pair))
     assert (body.fuel_left, body.fuel_used) == pytest.approx((0.172 - 0.4 * 0.378e-3, 0.4 * 0.378e-3))
     body.fuel_left, before = 0.0, body.state.velocity
-    body.tick(pair)
+    body.tick(Firing(pair))
     assert body.state.velocity.tolist() == before.tolist()
 
 
 def test_a_fast_tumble_keeps_its_angular_momentum():
-    body = Body(REST._replace(rate=np.array([30.0, -20, 10])), np.random.default_rng(0))
+    body = Body(REST._replace(rate=np.array([30.0, -20, 10])), Conditions(), None, np.random.default_rng(0))
     for _ in range(500):
-        body.tick(np.zeros(12))
+        body.tick(CLOSED)
     momenta = [np.linalg.norm(hardware.INERTIA @ rate) for rate in (body.state.rate, [30, -20, 10])]
     assert momenta[0] == pytest.approx(momenta[1])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_on_the_table_an_idle_satellite_stays_put_and_a_pushed_one_stays_flat(seed):
+    random = np.random.default_rng(seed)
+    table = AirTable(random)
+    body = Body(REST, Conditions(TABLE), table, random)
+    for _ in range(100):
+        body.tick(CLOSED)
+    assert not body.state.position.any()
+    body.tick(Firing(np.array([0.2, 0.2, 0.1, 0, 0.2, 0] + [0.0] * 6)))
+    before = body.state.velocity
+    assert before[0] == pytest.approx(0.22 * 0.2 / 12.75, rel=0.15)
+    body.tick(CLOSED)
+    force = 12.75 * (body.state.velocity - before) / 0.2 + 1e-3 * before / np.linalg.norm(before)
+    assert 1.6e-3 <= np.linalg.norm(force) <= 2.4e-3
+    assert (body.state.position[2], *body.state.rate[:2]) == (0, 0, 0) and body.state.rate[2] > 0

@@ -4,14 +4,14 @@ import csv
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from groundstation.errors import UserError
 from groundstation.files.text import read_text
-from groundstation.telemetry.block import Array
 
 _BLANKS = frozenset({"", "na", "n/a", "#n/a", "null", "none", "-"})
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(nan|inf)", re.IGNORECASE)
@@ -38,7 +38,8 @@ class Table:
         if first > 1:
             self.notes.append(f"{path}: took all before line {rows[first][0]} as titles and headings")
         rows = rows[first:]
-        if len(rows) > 1 and len(rows[-1][1]) < len(rows[-2][1]):
+        self.is_cut_off = len(rows) > 1 and len(rows[-1][1]) < len(rows[-2][1])
+        if self.is_cut_off:
             self.notes.append(f"{path}: left out line {rows.pop()[0]}, which is cut off")
         elif len(rows) > 1 and not any(_is_number(cell) for cell in rows[-1][1]):
             self.notes.append(f"{path}: left out line {rows.pop()[0]}, which has no numbers")
@@ -63,7 +64,31 @@ class Table:
                 return header.index(_fold(column))
         return None
 
-    def numbers(self, index: int) -> Array:
+    def select(self, columns: Mapping[str, str]) -> list[list[float]]:
+        """Rows of the `columns`, each given with its units: by heading, or in that order if there is none."""
+        if not self._headers and self.width != len(columns):
+            raise UserError(
+                f"{self.path} must have the columns {', '.join(columns)}; it has {self.width}, unnamed."
+            )
+        places = []
+        for place, (name, units) in enumerate(columns.items()):
+            spellings = (
+                f"{word}{form}"
+                for word in (name, name[0])
+                for form in ("", f" ({units})", f" [{units}]", f"_{units}")
+            )
+            found = (index for spelling in spellings if (index := self.find(spelling)) is not None)
+            if (index := next(found, None) if self._headers else place) is None:
+                raise UserError(f"{self.path} has no column headed `{name}` or `{name} ({units})`.")
+            places.append(index)
+        table = np.column_stack([self.numbers(index) for index in places])
+        for row, column in np.argwhere(~np.isfinite(table))[:1].tolist():
+            raise self._bad_cell(row, places[column], "is not a finite number")
+        if self.is_cut_off:
+            raise UserError(f"{self.notes[-1].replace('left out', 'cannot use')}.")
+        return [list(row) for row in table.tolist()]
+
+    def numbers(self, index: int) -> NDArray[np.float64]:
         """One column, with NaN for its empty cells."""
         cells = [cells[index] for _, cells in self._rows]
         try:
