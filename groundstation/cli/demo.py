@@ -7,9 +7,7 @@ from groundstation.cli.terminal import Dictionaries, Faults, Layout, Seed, Speed
 
 
 def demo(
-    scenario: Annotated[
-        str, typer.Argument(help="iss-circle, iss-drift, or another plugin's.")
-    ] = "iss-circle",
+    scenario: Annotated[str, typer.Argument(help="`groundstation scenarios` lists them.")] = "iss-circle",
     seed: Seed = 0,
     speed: Speed = 1.0,
     record: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Where to record.")] = None,
@@ -29,7 +27,9 @@ def demo(
         from groundstation.station.settings import Demo, Settings
 
         settings = Settings(record=record, dictionaries=tuple(dictionary or ()))
-        run_with_window(demo_settings(Demo(chosen.name, seed, speed, sortie.faults), settings), layout)
+        run_with_window(
+            demo_settings(Demo(chosen.name, seed, speed, sortie.faults), settings), layout or chosen.layout
+        )
         return
     from groundstation.cli.report import report
     from groundstation.station.offline import record_simulation

@@ -10,7 +10,21 @@ import typer
 import zmq
 
 from groundstation import __version__
-from groundstation.cli import attach, demo, import_, live, mirror, open_, publish, recover, report, send, sim
+from groundstation.cli import (
+    attach,
+    demo,
+    gains,
+    import_,
+    live,
+    mirror,
+    open_,
+    publish,
+    recover,
+    report,
+    scenarios,
+    send,
+    sim,
+)
 from groundstation.cli.terminal import require_display, warn
 from groundstation.errors import UserError
 
@@ -24,10 +38,12 @@ app.command("demo")(demo.demo)
 app.command("live")(live.live)
 app.command("attach")(attach.attach)
 app.add_typer(send.app, name="send")
+app.add_typer(gains.app, name="gains")
 app.command("open")(open_.open_recordings)
 app.command("report")(report.report)
 app.command("mirror")(mirror.mirror)
 app.command("sim")(sim.sim)
+app.command("scenarios")(scenarios.scenarios)
 app.command("import")(import_.import_logs)
 app.command("publish")(publish.publish)
 app.command("recover")(recover.recover)

@@ -15,7 +15,7 @@ _GRACE = 0.5  # s for a station that is already running to connect, so that it h
 
 
 def sim(
-    scenario: Annotated[str, typer.Argument(help="iss-circle, iss-drift, or another plugin's.")],
+    scenario: Annotated[str, typer.Argument(help="`groundstation scenarios` lists them.")],
     seed: Seed = 0,
     speed: Speed = 1.0,
     duration: Duration = None,

@@ -1,0 +1,106 @@
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import msgspec
+import typer
+
+from groundstation.cli.terminal import tell
+from groundstation.errors import UserError
+
+if TYPE_CHECKING:
+    from groundstation.commanding.design import Draft
+
+GainSet = Annotated[str, typer.Argument(metavar="FILE", help="A gain set, or the name of a shipped one.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+Triple = tuple[float, float, float] | None
+
+app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Analyse and design gain sets.")
+
+
+@app.command()
+def show(
+    file: GainSet,
+    on_board: Annotated[
+        bool, typer.Option("--on-board", help="Compare with the set that the vehicles have.")
+    ] = False,
+    station: Annotated[str | None, typer.Option(metavar="EP", help="Needed if several stations run.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Print each loop's gains, poles, margins and step response."""
+    from groundstation.commanding.design import Draft
+
+    drafts = {"file": Draft.read(file)} | ({"on_board": _on_board(station)} if on_board else {})
+    _print(drafts, list(drafts["file"].loops), as_json)
+
+
+@app.command()
+def design(
+    file: GainSet = "coupled",
+    loop: Annotated[str, typer.Option(metavar="NAME", help="The loop to design.")] = "relative",
+    bounds: Annotated[
+        Triple,
+        typer.Option(metavar="POSITION VELOCITY FORCE", help="The largest welcome values, in SI units."),
+    ] = None,
+    weights: Annotated[Triple, typer.Option(metavar="Q1 Q2 R", help="Or the weights themselves.")] = None,
+    integral: Annotated[
+        float | None, typer.Option(metavar="X", help="Adds integral action, with this bound or weight.")
+    ] = None,
+    name: Annotated[str | None, typer.Option(help="The new set's name.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Save the new set.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Redesign one loop of a gain set by LQ, and compare it with what it was."""
+    from groundstation.commanding.design import Draft
+
+    if (values := bounds or weights) is None or (bounds and weights):
+        raise UserError("Give either --bounds or --weights.")
+    if out and out.exists():
+        raise UserError(f"{out} already exists. Choose another name.")
+    before = Draft.read(file)
+    after = before.designed(
+        loop, values if integral is None else (*values, integral), are_bounds=bool(bounds)
+    )
+    if name or out:
+        after = after.renamed(name or Path(str(out)).stem)
+    if out:
+        after.save(out)
+    _print({"design": after, "before": before}, [before.loop(loop).key], as_json)
+    if out and not as_json:
+        tell(f"Wrote {out}")
+
+
+def _on_board(station: str | None) -> "Draft":
+    from groundstation.commanding.design import Draft
+    from groundstation.station import registry
+    from groundstation.station.client import StationClient
+    from groundstation.telemetry.queries import Latest
+
+    with StationClient(registry.choose(station, "with --station")) as client:
+        names = [name for name, one in client.ask()[0].vehicles.items() if one.is_target]
+        _, rows = client.ask(
+            *(Latest(f"{name}/{packet}", math.inf) for name in names for packet in ("info", "gains"))
+        )
+    values: list[dict[str, Any]] = [row.values if row else {} for row in rows] or [{}, {}]
+    if len({one.get("content") for one in values[1::2]}) > 1:
+        raise UserError("The vehicles do not all report the same gain set.")
+    return Draft.on_board(*values[:2])
+
+
+def _print(drafts: dict[str, "Draft"], keys: list[str], as_json: bool) -> None:
+    from groundstation.commanding.design import figures
+    from groundstation.review.tables import print_columns
+
+    found = {
+        label: {key: figures(one.loops[key]) for key in keys if key in one.loops}
+        for label, one in drafts.items()
+    }
+    if as_json:
+        typer.echo(msgspec.json.format(msgspec.json.encode(found)))
+        return
+    for key in keys:
+        columns = {label.replace("_", " "): loops[key] for label, loops in found.items() if key in loops}
+        print_columns(
+            f"{key} ({next(iter(columns.values())).model})",
+            {label: one.rows() for label, one in columns.items()},
+        )
