@@ -19,6 +19,7 @@ from groundstation.station.client import StationClient
 from groundstation.station.processes import Recovery, StationProcess
 from groundstation.station.recordings import open_recording
 from groundstation.station.settings import Settings
+from groundstation.testbeds import catalogue
 from groundstation.ui.feeds import FileFeed, LiveFeed
 from groundstation.ui.layout_file import Layout, load_layout
 from groundstation.ui.menus import add_menus
@@ -125,7 +126,10 @@ class Application:
 
     def _launch(self, page: StartPage, settings: Settings) -> None:
         def start() -> None:
-            layout, process = load_layout("live"), StationProcess(settings)
+            layout = load_layout(
+                catalogue().scenario(settings.demo.scenario).layout if settings.demo else "live"
+            )
+            process = StationProcess(settings)
             self._when(
                 page,
                 "Starting the station…",

@@ -11,6 +11,7 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from groundstation.telemetry.block import Array
 from groundstation.ui.theme import Theme
+from groundstation.ui.time_view import TimeView
 from groundstation.ui.widgets import Label
 
 LARGEST = 1e30  # values beyond this do not set an axis's range: Qt cannot draw at such scales
@@ -71,6 +72,59 @@ class Canvas(QWidget):
     def remove(self, *items: Any) -> None:
         for item in items:
             self.box.removeItem(item)
+
+
+class PlaneCanvas(Canvas):
+    """It keeps its points in view, until the user pans or zooms. A double click fits them again."""
+
+    def __init__(self, theme: Theme, view: TimeView, is_to_scale: bool, view_box: Any = None) -> None:
+        super().__init__(theme, view_box)
+        self.box.setAspectLocked(is_to_scale)
+        self._view, self._resets, self._is_to_scale = view, view.resets, is_to_scale
+        self._fitted: Array | None = None  # the corners that points may reach before the view changes
+        self._is_held = False
+        self.box.sigRangeChangedManually.connect(self._hold)
+        self.box.sigResized.connect(self._forget)
+        self.widget.scene().sigMouseClicked.connect(self._clicked)
+
+    def refit(self) -> None:
+        self._fitted, self._is_held = None, False
+
+    def fit(self, points: Array) -> None:
+        """Changes the view only when something leaves it, or when it has become far too wide."""
+        if self._resets != self._view.resets:
+            self._resets = self._view.resets
+            self.refit()
+        points = points[(abs(points) < LARGEST).all(axis=1)]
+        if self._is_held or not len(points):
+            return
+        low, high, fitted = points.min(axis=0), points.max(axis=0), self._fitted
+        size = np.full(2, (high - low).max()) if self._is_to_scale else high - low
+        margin = 0.08 * np.where(size > 0, size, 5.0)
+        if (
+            fitted is None
+            or ((low < fitted[0]) | (high > fitted[1]) | (fitted[1] - fitted[0] > 40 * margin)).any()
+        ):
+            self.box.setRange(
+                xRange=(low[0] - margin[0], high[0] + margin[0]),
+                yRange=(low[1] - margin[1], high[1] + margin[1]),
+                padding=0,
+            )
+            self._fitted = np.array([low - margin / 2, high + margin / 2])
+
+    def _hold(self, *_: object) -> None:
+        self._is_held = True
+
+    def _forget(self, *_: object) -> None:
+        self._fitted = None
+
+    def _clicked(self, event: Any) -> None:
+        if event.double():
+            self.refit()
+
+
+def set_points(curve: Any, points: Array) -> None:
+    curve.setData(points[:, 0], points[:, 1], connect="finite", antialias=True)
 
 
 def faded(colour: str | QColor, alpha: float) -> QColor:

@@ -142,7 +142,7 @@ def enter_tank(parent: QWidget, session: Session, vehicle: str) -> Form:
     form.add_choice(
         "is_new", "This is", {"what the present tank started with": False, "a new tank, put in now": True}
     )
-    form.add_line("grams", "Fuel (g)").setFocus()
+    form.add_line("grams", "Fuel (g)")
     form.show()
     return form
 

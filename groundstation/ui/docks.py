@@ -81,11 +81,8 @@ class Area(DockArea):  # type: ignore[misc]
             (position, neighbour), dock.came_from = dock.came_from, None
             return self.moveDock(dock, position, neighbour)
         with _keeping_sizes(self) as sizes:
-            room = (
-                relativeTo.size()
-                if isinstance(relativeTo, QWidget) and relativeTo is not self
-                else self.size() / 2
-            )
+            is_beside = isinstance(relativeTo, QWidget) and relativeTo is not self
+            room = QSize(sizes.get(relativeTo, relativeTo.size())) if is_beside else self.size() / 2
             if position in ("left", "right"):
                 room.setWidth(room.width() // 2)
             elif position in ("top", "bottom"):
@@ -116,6 +113,7 @@ class Area(DockArea):  # type: ignore[misc]
             dock.came_from = (sides[container.type()][place > 0], [beside, *beside.findChildren(Dock)][-1])
         with _keeping_sizes(self):
             super().floatDock(dock)
+        dock.window().setWindowTitle(dock.title())
 
 
 @contextmanager

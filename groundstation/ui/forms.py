@@ -5,10 +5,20 @@ from typing import Any
 
 from msgspec import NODEFAULT, inspect
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QDialog, QFormLayout, QLineEdit, QWidget
 
 from groundstation.errors import UserError
 from groundstation.ui.widgets import Label, button, column, row
+
+
+def read_number(text: str, label: str) -> float | None:
+    """None if it is empty. A comma is a decimal mark too."""
+    plain = text.strip().replace(",", ".").replace("−", "-")
+    try:
+        return (int(plain) if plain.lstrip("-").isdecimal() else float(plain)) if plain else None
+    except ValueError:
+        raise UserError(f"{label}: {text.strip()} is not a number.") from None
 
 
 class Form(QDialog):
@@ -67,12 +77,14 @@ class Form(QDialog):
         return field.text().strip() if isinstance(field, QLineEdit) else field.currentData()
 
     def number(self, key: str) -> float | None:
-        """None if it is empty. A comma is a decimal mark too."""
-        text = self.value(key).replace(",", ".").replace("−", "-")
-        try:
-            return (int(text) if text.lstrip("-").isdecimal() else float(text)) if text else None
-        except ValueError:
-            raise UserError(f"{self._labels[key]}: {self.value(key)} is not a number.") from None
+        return read_number(self.value(key), self._labels[key])
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        lines = [
+            field for field in self.fields.values() if isinstance(field, QLineEdit) and field.isEnabled()
+        ]
+        next((line for line in lines if not line.text()), next(iter(self.fields.values()), self)).setFocus()
 
     def _add(self, key: str, label: str, field: QLineEdit | QComboBox) -> None:
         self.fields[key], self._labels[key] = field, label
@@ -86,3 +98,4 @@ class Form(QDialog):
 
     def refuse(self, reason: str) -> None:
         self.problem.say(f"✗ {reason}", "caution")
+        self.resize(self.width(), max(self.height(), self.heightForWidth(self.width())))

@@ -14,9 +14,23 @@ FORMAT_VERSION = 1
 _DEEPEST = 30
 
 PanelKind = Literal[
-    "plot", "formation", "vehicles", "channels", "figures", "uplink", "commands", "events", "alarms", "mirror"
+    "plot",
+    "formation",
+    "vehicles",
+    "channels",
+    "figures",
+    "uplink",
+    "commands",
+    "events",
+    "alarms",
+    "mirror",
+    "designer",
+    "phase-plane",
+    "relative",
+    "thrusters",
+    "coverage",
 ]
-Plane = Literal["xy", "xz", "yz"]
+Plane = Literal["xy", "xz", "yz", "3d"]
 DisplayUnit = Literal["mm", "mm/s", "g", "ms", "deg", "deg/s", "%"]
 
 

@@ -25,6 +25,7 @@ from groundstation.ui.theme import DARK, LIGHT, Theme
 from groundstation.ui.widgets import choose_file, inform
 from groundstation.ui.window import SessionWindow
 
+_POINTING = PanelSpec("plot", "Pointing error", ["*/pointing/error"], unit="deg")
 _MOUSE = """On a plot
 Scroll: zoom in time. Over the left axis: zoom the values.
 Drag: pan. Click: move the playhead. Double-click: reset.
@@ -58,7 +59,9 @@ def add_menus(window: SessionWindow, host: Host) -> None:
     panels = view.addMenu("&Add panel")
     for kind, panel in PANELS.items():
         _add(panels, panel.title, partial(_add_panel, window, PanelSpec(kind)), "Ctrl+T" * (kind == "plot"))
+    _add(panels, _POINTING.title, partial(_add_panel, window, _POINTING))
     _add(view, "&Find channel", lambda: _find_channel(window), "Ctrl+F")
+    _add(view, "Gai&n design", lambda: window.workspace.reveal("designer"), "Ctrl+G")
     view.addSeparator()
     layouts = view.addMenu("&Layouts")
     layouts.aboutToShow.connect(lambda: _list_layouts(window, layouts))

@@ -12,7 +12,7 @@ from groundstation.telemetry.alarms import RAISED, Alarm, alarm_of
 from groundstation.telemetry.channels import find
 from groundstation.telemetry.dictionary import Dictionary, Limit
 from groundstation.telemetry.events import Event
-from groundstation.telemetry.names import natural_order
+from groundstation.telemetry.names import is_derived, natural_order, unescape
 from groundstation.telemetry.queries import Outline, Survey, TopicInfo
 from groundstation.ui.feeds import FileFeed, LiveFeed
 from groundstation.ui.theme import Theme
@@ -74,6 +74,15 @@ class Session:
             for name in self.vehicles
             if name in known and known[name].is_target and name not in self.left_out
         ]
+
+    def senders(self, packet: str) -> dict[str, str]:
+        """The vehicles that have sent such a packet, by their names as shown."""
+        return {unescape(name): name for name in self.vehicles if f"{name}/{packet}" in self.topics}
+
+    def pairs(self) -> list[TopicInfo]:
+        """The separation topics."""
+        names = sorted(self.topics, key=natural_order)
+        return [self.topics[name] for name in names if is_derived(name) and name.endswith("/separation")]
 
     def watched_by(self, limit: Limit) -> list[str]:
         return [channel.name for channel in find(limit.channel or "", self.topics)]

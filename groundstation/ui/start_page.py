@@ -40,11 +40,22 @@ class StartPage(QWidget):
         self.resize(1000, 460)
 
     def _demos(self) -> QFrame:
-        items: list[QWidget | None] = []
-        for number, scenario in enumerate(catalogue().scenarios.values()):
-            fly = button(scenario.name, partial(self._fly, scenario.name), primary=number == 0)
-            items += [fly, Label(scenario.description, "faint", wrap=True)]
-        return _card("Fly a demo", *items, None)
+        self.scenarios, about = (
+            Listing(["Scenario"], "No plugin supplies a scenario."),
+            Label(tone="faint", wrap=True),
+        )
+        self.scenarios.setHeaderHidden(True)
+        about.setMinimumHeight(2 * about.fontMetrics().lineSpacing())
+        known = catalogue().scenarios
+        for name in known:
+            QTreeWidgetItem(self.scenarios, [name])
+        self.scenarios.currentItemChanged.connect(
+            lambda item: about.say(known[item.text(0)].description, "faint")
+        )
+        self.scenarios.itemActivated.connect(self._fly)
+        if first := self.scenarios.topLevelItem(0):
+            self.scenarios.setCurrentItem(first)
+        return _card("Fly a demo", self.scenarios, about, button("Fly", self._fly, primary=True))
 
     def _connection(self) -> QFrame:
         saved = preferences()
@@ -85,8 +96,9 @@ class StartPage(QWidget):
         )
         return _card("Open a recording", self.recent, button("Browse…", self.browse_wanted.emit))
 
-    def _fly(self, scenario: str) -> None:
-        self.station_wanted.emit(demo_settings(Demo(scenario), Settings()))
+    def _fly(self) -> None:
+        if item := self.scenarios.currentItem():
+            self.station_wanted.emit(demo_settings(Demo(item.text(0)), Settings()))
 
     def _connect(self) -> None:
         saved = preferences()

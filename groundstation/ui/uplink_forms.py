@@ -14,7 +14,7 @@ from groundstation.commanding.orders import Order, UploadKind
 from groundstation.errors import UserError
 from groundstation.telemetry.names import unescape
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, button, choose_file, column, enable, inform, row
+from groundstation.ui.widgets import Label, button, choose_file, column, enable, inform, offer, row
 
 Submit = Callable[[Order], None]
 
@@ -113,9 +113,7 @@ class ImpulseForm(QWidget):
         self.setLayout(layout)
 
     def refresh(self) -> None:
-        for place, name in enumerate(self._session.vehicles):
-            if self.vehicle.findData(name) < 0:
-                self.vehicle.insertItem(place, unescape(name), name)
+        offer(self.vehicle, {unescape(name): name for name in self._session.vehicles})
         zero = None if any(spin.value() for spin in self.dv) else "Enter a Δv first."
         enable(self.send, self._session.obstacle([self.vehicle.currentData()]) or zero)
         enable(self.at, None if self.tagged.isChecked() else "Tick At to give a time on the vehicle's clock.")

@@ -9,6 +9,7 @@ from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QAbstractItemView,
     QBoxLayout,
+    QComboBox,
     QFileDialog,
     QHBoxLayout,
     QLabel,
@@ -103,6 +104,14 @@ def _fill(
         else:
             box.addLayout(item)
     return box
+
+
+def offer(box: QComboBox, choices: Mapping[str, object]) -> None:
+    """Adds the choices that the box lacks, and keeps what is chosen. It shows once there is any."""
+    for place, (text, value) in enumerate(choices.items()):
+        if box.findData(value) < 0:
+            box.insertItem(place, text, value)
+    box.setVisible(box.count() > 0)
 
 
 class Listing(QTreeWidget):

@@ -5,6 +5,7 @@ from itertools import count
 from typing import Any
 
 from msgspec.structs import replace
+from PySide6.QtCore import QPoint, QRect, QSize
 from PySide6.QtWidgets import QSplitter, QWidget
 
 from groundstation.telemetry.names import unescape
@@ -15,6 +16,7 @@ from groundstation.ui.panels.channels import ChannelsPanel
 from groundstation.ui.panels.kinds import PANELS
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.panels.plot import PlotPanel
+from groundstation.ui.panels.uplink import UplinkPanel
 from groundstation.ui.session import Session
 from groundstation.ui.widgets import column
 
@@ -49,7 +51,12 @@ class Workspace(QWidget):
 
     def add(self, spec: PanelSpec) -> Panel:
         name = next(name for number in count(1) if (name := f"{spec.kind}{number}") not in self.docks)
-        self._place(self._make(name, spec))
+        dock = self._make(name, spec)
+        self._place(dock)
+        if spec.kind == "designer":  # it needs more room than a docked panel could be given
+            dock.float()
+            dock.window().setGeometry(QRect(self.mapToGlobal(QPoint(40, 60)), QSize(1080, 460)))
+            del dock.orig_area  # so closing its window closes it
         return self.docks[name].panel
 
     def show_moment(self, channel: str, time: float) -> None:
@@ -101,6 +108,8 @@ class Workspace(QWidget):
             panel.plot_wanted.connect(self._plot)
         elif isinstance(panel, AlarmsPanel):
             panel.moment_wanted.connect(self.show_moment)
+        elif isinstance(panel, UplinkPanel):
+            panel.design_wanted.connect(lambda: self.reveal("designer"))
         return dock
 
     def _place(self, dock: PanelDock, behind: bool = False) -> None:

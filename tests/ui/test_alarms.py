@@ -108,11 +108,13 @@ def review(application):
 
 
 def test_in_a_replay_an_alarm_leads_to_its_channel_at_its_moment(review):
-    item, _ = listed(review, "thruster-fault")
+    review.workspace.reveal("mirror")
+    (item, _), height = listed(review, "thruster-fault"), panel(review, "error").height()
     table = panel(review, "alarms").table
     click(table.viewport(), table.visualItemRect(item).center())
     review.picture()
     plot = panel(review, "alarm_plot")
+    assert panel(review, "error").height() == pytest.approx(height, abs=3)
     assert plot.isVisible() and [trace.channel.name for trace in plot.traces] == ["sat2/thrusters/on_time[3]"]
     assert f"{review.session.view.playhead:.1f}" == item.text(1)
     assert "warning" in panel(review, "vehicles").cards["sat2"].state.text()

@@ -50,7 +50,7 @@ def test_closing_or_moving_one_panel_leaves_the_other_columns_alone(replay):
     assert [widget for widget in QApplication.topLevelWidgets() if widget.isVisible()] == [window]
 
 
-@pytest.mark.parametrize("name", ["live", "review", "mirror"])
+@pytest.mark.parametrize("name", ["live", "review", "mirror", "experiments"])
 def test_the_shipped_layouts_fit_a_small_screen_in_both_themes(replay, application, name):
     window = replay(layout=name)
     application.set_theme(LIGHT)

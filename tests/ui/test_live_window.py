@@ -142,7 +142,7 @@ def test_closing_asks_whether_to_stop_the_station(publisher, station, attach, ap
 
 def test_the_start_page_flies_a_demo_and_opens_its_recording(application, tmp_path):
     page = application.show_start_page()
-    press(page, "iss-circle")
+    press(page, "Fly")
     (window,) = until(lambda: application.windows)
     try:
         until(lambda: readings(panel(window, "error")) and "T+" in window.header.test.text())

@@ -4,12 +4,17 @@ from groundstation.ui.layout_file import PanelKind
 from groundstation.ui.panels.alarms import AlarmsPanel
 from groundstation.ui.panels.channels import ChannelsPanel
 from groundstation.ui.panels.commands import CommandsPanel
+from groundstation.ui.panels.coverage import CoveragePanel
+from groundstation.ui.panels.designer import DesignerPanel
 from groundstation.ui.panels.events import EventsPanel
 from groundstation.ui.panels.figures import FiguresPanel
 from groundstation.ui.panels.formation import FormationPanel
 from groundstation.ui.panels.mirror import MirrorPanel
 from groundstation.ui.panels.panel import Panel
+from groundstation.ui.panels.phase_plane import PhasePlanePanel
 from groundstation.ui.panels.plot import PlotPanel
+from groundstation.ui.panels.relative import RelativePanel
+from groundstation.ui.panels.thrusters import ThrustersPanel
 from groundstation.ui.panels.uplink import UplinkPanel
 from groundstation.ui.panels.vehicles import VehiclesPanel
 
@@ -24,4 +29,9 @@ PANELS: dict[PanelKind, type[Panel]] = {
     "events": EventsPanel,
     "alarms": AlarmsPanel,
     "mirror": MirrorPanel,
+    "designer": DesignerPanel,
+    "phase-plane": PhasePlanePanel,
+    "relative": RelativePanel,
+    "thrusters": ThrustersPanel,
+    "coverage": CoveragePanel,
 }

@@ -23,7 +23,7 @@ from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.panels.plot import PlotPanel
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, Tone, button, column, enable, row
+from groundstation.ui.widgets import Label, Tone, button, column, enable, offer, row
 
 _SLICE = 0.03  # s of a rerun between the window's own work
 _OLD = 2.0  # s, or periods if they are longer
@@ -39,7 +39,7 @@ class MirrorPanel(Panel):
         self.again = button("Run again…", self._ask_settings)
         self.progress = QProgressBar(maximum=1000)
         self.cancel = button("Cancel", self._stop)
-        waiting = "It shows once a vehicle sends positions."
+        waiting = "It shows once a vehicle sends positions, or raw measurements for its testbed."
         self.difference = PlotPanel(
             session, PanelSpec("plot", "Mirror − onboard", unit="mm", hint=waiting), brief=True
         )
@@ -99,9 +99,12 @@ class MirrorPanel(Panel):
         return draw
 
     def _list_vehicles(self) -> None:
-        for place, name in enumerate(self.session.vehicles):
-            if self.vehicle.findData(name) < 0 and derived_topic(name, "mirror_error") in self.session.topics:
-                self.vehicle.insertItem(place, unescape(name), name)
+        mirrored = (
+            name
+            for name in self.session.vehicles
+            if derived_topic(name, "mirror_error") in self.session.topics
+        )
+        offer(self.vehicle, {unescape(name): name for name in mirrored})
 
     def _point_plots(self, name: str) -> None:
         error, innovations = derived_topic(name, "mirror_error"), derived_topic(name, "innovations")

@@ -3,6 +3,7 @@
 import math
 from functools import partial
 
+from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QToolButton, QWidget
 
 from groundstation.commanding.orders import Order, describe
@@ -32,6 +33,7 @@ def confirm(parent: QWidget, session: Session, order: Order) -> None:
 
 class UplinkPanel(Panel):
     title = "Uplink"
+    design_wanted = Signal()
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
@@ -39,6 +41,7 @@ class UplinkPanel(Panel):
         self.impulse = ImpulseForm(session, lambda order: confirm(self, session, order))
         self.start = button("Start test…", lambda: confirm(self, session, Order("start")), primary=True)
         self.plan.buttons.addWidget(self.start)
+        self.gains.buttons.addWidget(button("Design…", self.design_wanted.emit))
         self.tabs = QTabWidget()
         for title, form in (("Plan", self.plan), ("Gains", self.gains), ("Maneuver", self.impulse)):
             scroll = QScrollArea(widgetResizable=True)
