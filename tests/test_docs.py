@@ -50,8 +50,8 @@ def test_the_vehicle_example_takes_commands(connect):
 @pytest.mark.parametrize(
     ("page", "number", "read", "expected"),
     [
-        ("commanding.md", 0, lambda path: upload("plan", path).args["name"], "Small circle"),
-        ("commanding.md", 1, lambda path: upload("gains", path).args["name"], "Mine"),
+        ("plans.md", 0, lambda path: upload("plan", path).args["name"], "Small circle"),
+        ("gains.md", 0, lambda path: upload("gains", path).args["name"], "Mine"),
         (
             "alarms.md",
             0,
