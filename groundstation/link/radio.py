@@ -2,13 +2,16 @@
 
 from collections import deque
 from collections.abc import Callable
+from pathlib import Path
 from typing import Protocol, Self
 
 import msgspec
 import zmq
 
 from groundstation.errors import UserError
-from groundstation.link.sockets import attach, open_socket, waiting
+from groundstation.link import keys
+from groundstation.link.port import Lock, Port
+from groundstation.link.sockets import attach, open_socket
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT, CommandMessage, Reply
 
 Respond = Callable[[Reply], None]
@@ -29,17 +32,28 @@ class Radio:
 
     A port of `*` picks a free one; `telemetry` and `commands` then hold the real endpoints.
     Use it from one thread only.
+
+    To take commands beyond loopback it needs `key`, the vehicles' secret key, or else `insecure`.
     """
 
-    def __init__(self, telemetry: str = TELEMETRY_ENDPOINT, commands: str = COMMAND_ENDPOINT) -> None:
+    def __init__(
+        self,
+        telemetry: str = TELEMETRY_ENDPOINT,
+        commands: str = COMMAND_ENDPOINT,
+        *,
+        key: str | Path | None = None,
+        insecure: bool = False,
+    ) -> None:
+        lock = Lock(keys.own_pair(Path(key)), {keys.station_key(Path(key))}) if key else None
+        advice = "Give the vehicles' key, from `groundstation keys --vehicle`, or opt out with insecure."
         self._publisher = open_socket(zmq.XPUB, sndhwm=100_000, linger=1000)
         self.telemetry = attach(self._publisher, telemetry, bind=True)
-        self._router = open_socket(zmq.ROUTER, linger=200)
         try:
-            self.commands = attach(self._router, commands, bind=True)
+            self._port = Port(commands, lock, None if insecure else advice, linger=200)
         except UserError:
             self._publisher.close()
             raise
+        self.commands = self._port.endpoint
         self._inboxes: dict[str, Inbox] = {}
         self._subscribed = False
 
@@ -54,13 +68,13 @@ class Radio:
 
     def inbox(self, vehicle: str) -> Inbox:
         own = self._inboxes.setdefault(vehicle, deque())
-        for frames in waiting(self._router):
+        for frames, _ in self._port.waiting():
             self._deliver(frames[0], frames[-1])
         return own
 
     def close(self) -> None:
         self._publisher.close()
-        self._router.close()
+        self._port.close()
 
     def __enter__(self) -> Self:
         return self
@@ -70,7 +84,7 @@ class Radio:
 
     def _deliver(self, peer: bytes, frame: bytes) -> None:
         def respond(reply: Reply) -> None:
-            self._router.send_multipart([peer, msgspec.msgpack.encode(reply)])
+            self._port.socket.send_multipart([peer, msgspec.msgpack.encode(reply)])
 
         try:
             content = msgspec.msgpack.decode(frame)

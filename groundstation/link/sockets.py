@@ -11,9 +11,9 @@ from groundstation.errors import UserError
 Socket = zmq.Socket[bytes]
 
 
-def open_socket(kind: int, **options: int | bytes) -> Socket:
+def open_socket(kind: int, context: zmq.Context[Socket] | None = None, /, **options: int | bytes) -> Socket:
     """A socket that never holds up its process's exit, and notices a peer whose machine has gone."""
-    socket: Socket = zmq.Context.instance().socket(kind)
+    socket: Socket = (context or zmq.Context.instance()).socket(kind)
     keepalive = {
         "tcp_keepalive": 1,
         "tcp_keepalive_idle": 5,

@@ -3,11 +3,13 @@
 import math
 import uuid
 from collections.abc import Sequence
+from pathlib import Path
 
 import msgspec
 import zmq
 
 from groundstation.errors import UserError
+from groundstation.link import keys
 from groundstation.link.sockets import Socket, attach, open_socket, waiting
 from groundstation.link.wire import CommandMessage, Reply
 
@@ -16,10 +18,14 @@ _PING = "ping-"
 
 
 class Uplink:
-    def __init__(self, endpoints: Sequence[str]) -> None:
+    def __init__(self, endpoints: Sequence[str], key_folder: Path | None = None) -> None:
+        """It speaks CURVE if the folder lists a vehicle key."""
+        server = keys.vehicle_key(key_folder) if key_folder else None
+        curve = keys.client_options(keys.station_secret(key_folder), server) if key_folder and server else {}
         self.sockets: dict[str, Socket] = {}
         for endpoint in dict.fromkeys(endpoints):
-            socket = open_socket(zmq.DEALER, immediate=1, sndhwm=100)  # never queue for an absent vehicle
+            # Nothing is ever queued for an absent vehicle.
+            socket = open_socket(zmq.DEALER, immediate=1, sndhwm=1000, **curve)
             try:
                 self.sockets[attach(socket, endpoint, bind=False)] = socket
             except UserError:
@@ -52,7 +58,7 @@ class Uplink:
         return sum(self._send(endpoint, message) for endpoint in self._candidates(message.vehicle))
 
     def replies(self, now: float) -> list[Reply | str]:
-        """The replies to commands other than pings. For an unreadable one, what is wrong with it."""
+        """The replies, without pings that tell nothing. For an unreadable one, what is wrong with it."""
         replies: list[Reply | str] = []
         for endpoint, socket in self.sockets.items():
             for frames in waiting(socket):
@@ -65,7 +71,7 @@ class Uplink:
                     self._routes[reply.vehicle], self._answered[reply.vehicle] = endpoint, now
                 elif reply.id.startswith(_PING) and self._routes.get(reply.vehicle) == endpoint:
                     del self._routes[reply.vehicle]
-                if not reply.id.startswith(_PING):
+                if reply.waiting or not reply.id.startswith(_PING):
                     replies.append(reply)
         return replies
 

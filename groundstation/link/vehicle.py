@@ -7,9 +7,10 @@ from itertools import islice
 from typing import Any
 
 import msgspec
+from msgspec.structs import replace
 
 from groundstation.link.radio import Respond, Transport
-from groundstation.link.wire import FINAL_STAGES, CommandMessage, Reply, Stage, content_hash
+from groundstation.link.wire import FINAL_STAGES, UPLOADS, CommandMessage, Reply, Stage, content_hash
 
 _REMEMBERED = 10_000  # commands; one is forgotten only after it has both ended and expired
 _log = logging.getLogger(__name__)
@@ -22,10 +23,11 @@ class Rejected(Exception):
 class Command:
     """A command on board, with its `id`, `name` and `args`."""
 
-    def __init__(self, message: CommandMessage, respond: Respond) -> None:
+    def __init__(self, message: CommandMessage, respond: Respond, vehicle: "Vehicle") -> None:
         self.id, self.name, self.args = message.id, message.name, message.args
         self._message = message
-        self._respond = respond
+        self._respond, self._vehicle = respond, vehicle
+        self._began: float | None = None
         self._reply: Reply | None = None
         self._deferred = False
 
@@ -46,8 +48,11 @@ class Command:
 
     def _advance(self, stage: Stage, reason: str | None = None) -> None:
         if not self.ended:
-            echo = content_hash(self.args) if self.name in ("load_plan", "load_gains") else None
-            self._reply = Reply(self.id, self._message.vehicle, stage, reason, echo)
+            vehicle, echo = self._vehicle, content_hash(self.args) if self.name in UPLOADS else None
+            waiting = vehicle._waiting() if (self.name, stage) == ("ping", "completed") else []
+            self._reply = Reply(
+                self.id, vehicle.name, stage, reason, echo, vehicle._boot, vehicle._now, self._began, waiting
+            )
             self._respond(self._reply)
 
 
@@ -72,6 +77,7 @@ class Vehicle:
         self._commands: dict[str, Command] = {}
         self._tagged: list[Command] = []
         self._void_below = -1
+        self._now = 0.0
         radio.inbox(name)
 
     def publish(self, packet: str, timestamp: float, /, **fields: Any) -> None:
@@ -86,7 +92,7 @@ class Vehicle:
 
     def poll(self, now: float) -> None:
         """Answers new commands and runs those that are due. Call it every cycle, with the vehicle's clock."""
-        inbox = self._radio.inbox(self.name)
+        self._now, inbox = float(now), self._radio.inbox(self.name)
         # An abort goes first, so that what it voids never starts.
         arrived = sorted(inbox, key=lambda item: item[0].name != "abort")
         order = {message.id: number for number, (message, _) in enumerate(inbox)}
@@ -99,13 +105,23 @@ class Vehicle:
         while self._tagged and (self._tagged[0]._message.at or 0.0) <= now:
             self._run(self._tagged.pop(0))
 
+    def _waiting(self) -> list[CommandMessage]:
+        """An upload is given by its name alone."""
+        return [
+            replace(one._message, args={"name": one.args.get("name")})
+            if one.name in UPLOADS
+            else one._message
+            for one in self._tagged
+            if not one.ended
+        ]
+
     def _receive(self, message: CommandMessage, respond: Respond, now: float, overtaken: bool) -> bool:
         """Whether the command ran."""
         if (known := self._commands.get(message.id)) and known._reply:
             known._respond = respond
             respond(known._reply)
             return False
-        command = Command(message, respond)
+        command = Command(message, respond, self)
         if message.name != "ping":
             self._remember(command, now)
         if refusal := self._refusal(command, now, overtaken):
@@ -142,6 +158,7 @@ class Vehicle:
     def _run(self, command: Command) -> None:
         if command.ended:
             return
+        command._began = self._now
         if command.name == "abort":
             self._void_below = max(self._void_below, command._message.serial or -1)
             for other in self._commands.values():

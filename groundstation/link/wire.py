@@ -10,6 +10,7 @@ TELEMETRY_ENDPOINT = "tcp://127.0.0.1:9872"
 COMMAND_ENDPOINT = "tcp://127.0.0.1:9873"
 
 Stage = Literal["accepted", "rejected", "executing", "completed", "failed", "cancelled", "expired"]
+UPLOADS = ("load_plan", "load_gains")
 FINAL_STAGES = frozenset({"rejected", "completed", "failed", "cancelled", "expired"})
 
 
@@ -30,6 +31,10 @@ class Reply(msgspec.Struct, frozen=True, omit_defaults=True):
     stage: Stage
     reason: str | None = None
     hash: str | None = None
+    boot: Any = None
+    time: float | None = None  # s on the vehicle's clock, at which it reached this stage
+    began: float | None = None  # likewise, when it began to run
+    waiting: list[CommandMessage] = []  # in answer to a ping: the commands that wait for their time tags
 
 
 def content_hash(args: dict[str, Any]) -> str:
