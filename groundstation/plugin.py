@@ -9,9 +9,11 @@ import msgspec
 
 from groundstation.errors import UserError
 from groundstation.files.toml import convert, pop_key, read_toml
+from groundstation.gnc.arrays import Floats
 from groundstation.gnc.lq import Pid, Plant
 from groundstation.link.vehicle import Command, Rejected, Vehicle
 from groundstation.link.wire import content_hash
+from groundstation.telemetry.situation import Scheduled, Situation, VehicleState
 
 __all__ = [
     "Command",
@@ -22,11 +24,16 @@ __all__ = [
     "Mirror",
     "MirrorOutput",
     "MirrorSpec",
+    "Model",
     "Packet",
+    "Preview",
     "Rejected",
     "Scenario",
+    "Scheduled",
+    "Situation",
     "Testbed",
     "Vehicle",
+    "VehicleState",
     "content_hash",
     "parse_upload",
     "read_upload",
@@ -72,6 +79,8 @@ class Scenario:
     waits_for_commands: bool = False  # so on the wire it runs until it is stopped
     faults: Sequence[type[Fault]] = ()
     layout: str = "live"  # for its demo
+    given_faults: Sequence[str] = ()  # that it always has, written as on the command line
+    given_commands: Sequence[Scheduled] = ()  # on board from the start, with their time tags
 
 
 class Packet(NamedTuple):
@@ -126,6 +135,26 @@ class ControlLoop:
     has_integral: bool = True
 
 
+class Preview(NamedTuple):
+    """A plan's reference path, from where the formation is."""
+
+    time: Floats  # s
+    steps: Sequence[str]  # at each time, as "step 2 (move)"
+    positions: Floats  # m, by vehicle, time and axis
+    dv: Floats  # m/s so far, by vehicle and time
+    fuel: Floats  # kg so far, likewise
+    too_hard: Sequence[str]  # what the thrusters cannot fly, each with its step and its number
+
+
+@dataclass(frozen=True)
+class Model:
+    """What the station checks and rehearses with. Each raises Rejected for what a vehicle would reject."""
+
+    preview: Callable[[Situation, Any], Preview]  # of a plan
+    burn: Callable[[VehicleState, Floats], tuple[float, float]]  # the seconds and kilograms that a Δv takes
+    resume: Callable[[Situation, int, Connect], Flight]  # from a seed
+
+
 @dataclass(frozen=True)
 class Testbed:
     """`plan` and `gains` are the msgspec structs that validate this testbed's uploads."""
@@ -137,6 +166,8 @@ class Testbed:
     scenarios: Sequence[Scenario] = ()
     mirror: MirrorSpec | None = None  # for the vehicles whose `info` packet names this testbed
     loops: Callable[[Any], Sequence[ControlLoop]] | None = None  # of a gain set
+    model: Model | None = None
+    units: Mapping[str, str] = field(default_factory=dict)  # for the editor, by `key` or `table.key`
 
     __test__ = False  # not a pytest class, whatever its name
 

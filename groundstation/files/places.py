@@ -31,6 +31,11 @@ def stations_folder() -> Path:
     return _folder("stations", platformdirs.user_state_path("groundstation", False) / "stations")
 
 
+def uploads_folder() -> Path:
+    """Where the plans and gain sets that were sent are kept, under their hashes."""
+    return _folder("uploads", platformdirs.user_state_path("groundstation", False) / "uploads")
+
+
 def shipped(package: str) -> Path:
     """A folder of files that come with the product."""
     return Path(str(files(f"groundstation.{package}")))

@@ -83,6 +83,8 @@ class FuelWatch:
 
     def check(self, blocks: list[Block]) -> list[Finding]:
         findings: list[Finding] = []
+        for block in blocks:
+            self._fill_in(block)
         for packet in self._forward.packets(
             (one for one in blocks if one.packet in ("health", "progress")), _INTERVAL
         ):
@@ -93,6 +95,13 @@ class FuelWatch:
                 gauge.progress = (packet.time, times[0] or 0.0, times[1] or 0.0)
         self._output.flush(self._history.vehicles)
         return findings
+
+    def _fill_in(self, block: Block) -> None:
+        """Stored rows close a gap in the plot, and say nothing of the present."""
+        if block.packet == "health" and "stored" in block.fields and "fuel_used" in block.fields:
+            rows, carried = ~block.is_live(), self._gauges.get(block.vehicle, _Gauge()).carried
+            for time, counted in zip(block.session_time[rows], block.fields["fuel_used"][rows], strict=True):
+                self._output.record(block.vehicle, "fuel", time, used=carried + counted)
 
     def _read(self, packet: Packet, gauge: _Gauge) -> Iterator[Finding]:
         time, counted, left = (

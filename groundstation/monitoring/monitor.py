@@ -10,11 +10,13 @@ import numpy as np
 from groundstation.errors import UserError
 from groundstation.monitoring import fuel
 from groundstation.monitoring.board import AlarmBoard
+from groundstation.monitoring.departures import DepartureWatch
 from groundstation.monitoring.findings import Finding, Kind
 from groundstation.monitoring.formulas import Formulas
 from groundstation.monitoring.limits import LimitChecker
 from groundstation.monitoring.link import LinkWatch
 from groundstation.monitoring.mirrors import Mirrors
+from groundstation.monitoring.splits import SplitWatch
 from groundstation.telemetry import actions
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.channels import find
@@ -42,12 +44,13 @@ class Monitor:
         self._history, self._note = history, note
         self.board = AlarmBoard(note)
         self.link = LinkWatch(history, traffic)
-        self._facts = Facts(history)
-        self._formation = FormationChannels(self._facts, self._emit)
-        self._mirrors = Mirrors(self._facts, self._emit, self._complain)
-        self._fuel = fuel.FuelWatch(history, self._facts, self._emit)
+        self.facts = Facts(history)
+        self._formation = FormationChannels(self.facts, self._emit)
+        self._mirrors = Mirrors(self.facts, self._emit, self._complain)
+        self._fuel = fuel.FuelWatch(history, self.facts, self._emit)
         self._formulas = Formulas(history, self._emit, self._blame_formula)
         self._limits = LimitChecker(history, frozenset({fuel.LIMIT}))
+        self._departures, self._splits = DepartureWatch(), SplitWatch(self.facts)
         self._testbeds: dict[str, Layer | None] = {}
         self._layers = list(layers)
         self._batch: list[Block] = []  # this batch's telemetry, and what has been derived from it
@@ -67,17 +70,19 @@ class Monitor:
         self._now, self._batch = now, [block for block in blocks if block.packet != "truth"]
         telemetry = list(self._batch)
         for block in telemetry:
-            self._facts.add(block)
+            self.facts.add(block)
             self._formation.add(block)
             self._excuse(block)
             if block.packet == "info":
-                self._meet(self._facts.testbed(block.vehicle))
+                self._meet(self.facts.testbed(block.vehicle))
         self._formation.derive(final)
         self._findings += self._mirrors.feed(telemetry, final)
         self._findings += self._fuel.check(telemetry)
         self._formulas.derive(self._batch)
         for block in self._batch:
             self._findings += self._limits.check(block, self._usable)
+        self._findings += self._departures.check(self._batch, self._usable)
+        self._findings += self._splits.check(telemetry)
         for block in blocks:
             newest = float(block.session_time.max(initial=-math.inf, where=block.is_live()))
             self._newest[block.vehicle] = max(newest, self._newest.get(block.vehicle, -math.inf))
@@ -119,6 +124,15 @@ class Monitor:
                 self._rebuild([*self._layers, layer])
                 names = ", ".join([*layer.content.limits, *layer.content.derived]) or "the dictionary"
                 self._log("limits", "", f"Changed by {layer.source}: {names}", msgspec.to_builtins(layer))
+                self._raise_alarms()
+            case actions.Predict(prediction, is_watched):
+                self._findings += self._departures.use(prediction if is_watched else None, time)
+                verb = "Watching the envelope of" if is_watched else "Predicted"
+                what = f"{verb}: {prediction.description}" if prediction else "The prediction has ended"
+                self._log("prediction", "", what, msgspec.to_builtins(prediction) or {})
+                self._raise_alarms()
+            case actions.Split():
+                self._findings += self._splits.report(action, time)
                 self._raise_alarms()
 
     def _raise_alarms(self) -> None:

@@ -2,16 +2,16 @@
 
 import threading
 import time
-from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count, repeat
 
 from groundstation.errors import UserError
-from groundstation.link.radio import Inbox, Radio, Transport
+from groundstation.link.radio import Radio, Transport
 from groundstation.link.vehicle import Command, Rejected, Vehicle
 from groundstation.plugin import Fault, Scenario
 from groundstation.simulation import faults
+from groundstation.simulation.bench import Collector, schedule
 from groundstation.telemetry.frames import Frames
 
 _SOURCE = "sim"
@@ -39,10 +39,12 @@ class _Run:
         self._link = faults.FaultyLink(link, sortie.seed)
         self._vehicles: dict[str, None] = {}
         self.flight = scenario.start(sortie.seed, self._connect)
-        self._faults = [faults.parse_fault(text, scenario, list(self._vehicles)) for text in sortie.faults]
+        texts = (*scenario.given_faults, *sortie.faults)
+        self._faults = [faults.parse_fault(text, scenario, list(self._vehicles)) for text in texts]
+        schedule(link, scenario.given_commands)
 
     def step(self) -> None:
-        self._link.time = self.flight.time
+        self._link.advance(self.flight.time)
         for fault in [fault for fault in self._faults if fault.at <= self.flight.time + 1e-9]:
             self._faults.remove(fault)
             if isinstance(fault, faults.LinkOutage | faults.LinkLoss):
@@ -84,30 +86,15 @@ def fly_on_wire(
             origin -= lead
 
 
-class _Collector:
-    """A transport that keeps what is published. The simulation's clock stands in for the station's."""
-
-    def __init__(self) -> None:
-        self.frames = Frames(0.0, [], [], [], [])
-
-    def publish(self, topic: bytes, payload: bytes) -> None:
-        self.frames.topics.append(topic)
-        self.frames.payloads.append(payload)
-        self.frames.received.append(self.frames.until)
-
-    def inbox(self, vehicle: str) -> Inbox:
-        return deque()
-
-
 def check_faults(scenario: Scenario, sortie: Sortie) -> None:
     """Raises UserError if one is wrong."""
     if sortie.faults:
-        _Run(scenario, sortie, _Collector(), count(1))
+        _Run(scenario, sortie, Collector(), count(1))
 
 
 def fly_offline(scenario: Scenario, sortie: Sortie) -> Iterator[Frames]:
     """The messages that the same flight would put on the wire, in batches."""
-    link = _Collector()
+    link = Collector()
     run, began = _Run(scenario, sortie, link, count(1)), 0.0
     flight, end = run.flight, scenario.duration if sortie.duration is None else sortie.duration
     while flight.time <= end:

@@ -1,8 +1,9 @@
-"""What an operator can do to the station itself. Each is journaled, and leaves an event."""
+"""What an operator, or the uplink, can do to the monitors. Each is journaled, and leaves an event."""
 
 import msgspec
 
 from groundstation.telemetry.dictionary import Layer
+from groundstation.telemetry.prediction import Prediction
 
 
 class Acknowledge(msgspec.Struct, frozen=True, tag=True):
@@ -24,4 +25,18 @@ class Extend(msgspec.Struct, frozen=True, tag=True):
     layer: Layer
 
 
-Action = Acknowledge | Shelve | LoadTank | Extend
+class Predict(msgspec.Struct, frozen=True, tag=True):
+    prediction: Prediction | None  # None ends the one in force
+    is_watched: bool = True  # whether leaving its envelope raises an alarm
+
+
+class Split(msgspec.Struct, frozen=True, tag=True):
+    """An order for a formation ran on only some of its vehicles."""
+
+    vehicles: tuple[str, ...]
+    what: str  # plan, gains or start
+    message: str
+
+
+OperatorAction = Acknowledge | Shelve | LoadTank | Extend
+Action = OperatorAction | Predict | Split

@@ -44,6 +44,13 @@ class Channel:
         return value if self.index is None or value is None else value[self.index]
 
 
+def split_name(channel: str) -> tuple[str, str, int | None]:
+    """Topic, field and index."""
+    topic, _, field = channel.rpartition("/")
+    indexed = re.fullmatch(r"(.*)\[([0-9]+)\]", field)
+    return (topic, indexed[1], int(indexed[2])) if indexed else (topic, field, None)
+
+
 def subject(topic: str, vehicles: Sequence[str]) -> str:
     return unescape(" → ".join(vehicles) if vehicles or not is_derived(topic) else topic.split("/")[1])
 

@@ -6,7 +6,9 @@ import msgspec
 
 
 class Event(msgspec.Struct, frozen=True):
-    """`kind` is one of: vehicle, restart, step, skipped, command, alarm, limits, tank, station."""
+    """`kind` is one of: vehicle, restart, step, skipped, command, refusal, authority, prediction, alarm,
+    limits, tank, station.
+    """
 
     time: float  # s, session time; NaN before any telemetry
     received: float  # s, on the station's clock

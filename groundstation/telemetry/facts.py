@@ -20,8 +20,11 @@ class Facts:
                     self._told[block.vehicle, name] = values[present[-1]]
 
     def testbed(self, vehicle: str) -> str | None:
-        name = self._told.get((vehicle, "testbed"))
-        return name if isinstance(name, str) else None
+        return self.text(vehicle, "testbed")
+
+    def text(self, vehicle: str, name: str) -> str | None:
+        value = self._told.get((vehicle, name))
+        return value if isinstance(value, str) else None
 
     def number(self, vehicle: str, name: str) -> float | None:
         """A radius, mass or tank, which is above zero."""

@@ -27,6 +27,7 @@ _FIRST_SIGMA = np.repeat([0.5, 0.02, 0.7, 0.01], 3)  # m, m/s, rad, rad/s
 _LOST_SIGMA = np.repeat([0.05, 0.03, 0.2, 0.0], 3)  # added when most beacons disagree with the estimate
 _UNSEEN_SIGMA = np.repeat([0.001, 0.005, 0.015, 0.0], 3)  # what one tick of unknown thrust and rate can do
 _CONVERGED_SIGMA = np.repeat([0.005, 0.002, 0.03, 1.0], 3)
+SETTLED_SIGMA = np.repeat([0.001, 2e-4, 0.005, 0.005], 3)  # for a rehearsal, which draws a new gyro bias
 _CROSS = np.cross(hardware.RECEIVERS[:, None], np.eye(3)).transpose(0, 2, 1)  # r × v is _CROSS @ v
 _LOST_AFTER = 3  # updates
 _LEVER = 0.12  # m from the centre to a receiver
@@ -89,6 +90,11 @@ class Estimator:
         self.converged, self._disagreements = bool(flags[0]), int(flags[1])
         self.covariance = np.zeros((12, 12))
         self.covariance[_UPPER] = self.covariance.T[_UPPER] = upper
+
+    def settle(self, state: State) -> None:
+        """Starts from an estimate that has long converged."""
+        self.position, self.velocity, self.attitude, _ = state
+        self.covariance, self.converged = np.diag(SETTLED_SIGMA**2), True
 
     def step(self, measured: Measurements) -> Innovations | None:
         self._gyro = measured.gyro

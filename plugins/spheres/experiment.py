@@ -49,6 +49,11 @@ class Experiment:
         step = self.guidance.plan.steps[self.number]
         return self._slot + 1 not in (*step.unactuated, *step.dropped)
 
+    def skip_to(self, time_left: float, reference: Motion) -> None:
+        """Joins the plan part of the way through, where the reference is `reference`."""
+        self._ticks = max(0, round(self.guidance.duration - time_left)) * hardware.TICKS_A_SECOND
+        self.number = self.guidance.rejoin(self.elapsed, reference)
+
     def retune(self, gains: GainSet) -> None:
         self._gains = gains
         self._lq.retune(gains)

@@ -3,7 +3,7 @@
 import msgspec
 import numpy as np
 
-from groundstation.plugin import Command, Rejected, Vehicle, content_hash, parse_upload
+from groundstation.plugin import Command, Rejected, Vehicle, VehicleState, content_hash, parse_upload
 
 from . import hardware
 from .crosslink import Crosslink
@@ -74,6 +74,15 @@ class FlightSoftware:
         if command:
             command.defer()
 
+    def resume(self, vehicle: VehicleState, estimate: State) -> None:
+        """Takes up a real vehicle's estimate, and its test if one is running."""
+        self.navigation.estimator.settle(estimate)
+        if vehicle.is_testing and vehicle.time_left is not None:
+            self._is_testing = True
+            experiment = self._begin(estimate)
+            place = vehicle.reference or (estimate.position, estimate.velocity)
+            experiment.skip_to(vehicle.time_left, (np.array(place[0]), np.array(place[1])))
+
     def tick(self, sensed: Measurements | State, fuel_used: float, fuel_left: float, battery: float) -> None:
         """One step of 200 ms. The controllers see only the estimate; in ideal conditions, the truth."""
         now, self._fuel_left = self.clock, fuel_left
@@ -98,10 +107,7 @@ class FlightSoftware:
 
     def _sequence(self, state: State) -> None:
         if self._is_testing and self._experiment is None:
-            self._tests_begun += 1
-            self._experiment = Experiment(
-                self.link, self._slot, self._crosslink, self._conditions, self._plan, self._gains, state
-            )
+            self._begin(state)
         elif self._experiment and (
             self._experiment.elapsed >= self._experiment.guidance.duration or self._fuel_left <= 0
         ):
@@ -110,6 +116,13 @@ class FlightSoftware:
                 self._start.fail("the tank is empty")
             elif self._start:
                 self._start.complete()
+
+    def _begin(self, state: State) -> Experiment:
+        self._tests_begun += 1
+        self._experiment = Experiment(
+            self.link, self._slot, self._crosslink, self._conditions, self._plan, self._gains, state
+        )
+        return self._experiment
 
     def _report(self, now: float, fuel_used: float, battery: float) -> None:
         test, step = (self._tests_begun, self._experiment.number + 1) if self._experiment else (0, 0)
@@ -137,11 +150,7 @@ class FlightSoftware:
         plan = parse_upload(command.args, Plan)
         if self._is_testing:
             raise Rejected("a test is running; abort it first")
-        if (plan.site, plan.vehicles) != (self._plan.site, self._plan.vehicles):
-            here = f'{self._plan.vehicles} at site "{self._plan.site}"'
-            raise Rejected(
-                f'the plan is for {plan.vehicles} vehicles at site "{plan.site}", and there are {here}'
-            )
+        plan.check_fits(self._plan.site, self._plan.vehicles)
         return plan
 
     def _load_plan(self, command: Command) -> None:

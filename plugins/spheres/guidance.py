@@ -49,6 +49,18 @@ class Guidance:
             self._paths.append(path)
             motion = path(self._durations[number])
 
+    def rejoin(self, time: float, motion: Motion) -> int:
+        """Lays out the rest of the plan through `motion` at `time`, and returns that step's number."""
+        number, _, within = self.locate(time)
+        if self._set_paths[number] is None and within < self._durations[number]:
+            rest = self._free_path(number, motion, within)
+            self._paths[number] = lambda time: rest(time - within)
+            self.anchor(number + 1, rest(self._durations[number] - within))
+        return number
+
+    def path(self, number: int) -> Path:
+        return self._paths[number]
+
     def end_early(self, number: int, time: float) -> None:
         if self._starts[number] < time < self._starts[number + 1]:
             self._durations[number] = time - self._starts[number]
@@ -80,12 +92,12 @@ class Guidance:
             )
         return self._outline
 
-    def _free_path(self, number: int, motion: Motion) -> Path:
+    def _free_path(self, number: int, motion: Motion, done: float = 0.0) -> Path:
         match step := self.plan.steps[number]:
             case Move():
                 following = self._set_paths[number + 1]
                 assert following
-                return paths.cubic(motion, following(0.0), step.duration)
+                return paths.cubic(motion, following(0.0), step.duration - done)
             case Converge():
                 return paths.line(motion)
             case Pursuit():  # only a guess, for the outline

@@ -21,22 +21,27 @@ class _Arguments(msgspec.Struct):
     dv: tuple[float, float, float]
 
 
+def _smallest(site: Site) -> float:
+    return 2 * hardware.THRUST * hardware.SHORTEST_PULSE / site.mass
+
+
+def check_size(site: Site, dv: Floats) -> None:
+    size = math.hypot(*dv.tolist())
+    if not _smallest(site) <= size <= _LARGEST:
+        limits = f"{1000 * _smallest(site):.2f} to {1000 * _LARGEST:.0f} mm/s"
+        raise Rejected(f"{1000 * size:.4g} mm/s is outside what one impulse may give, {limits}")
+    if site.is_flat and dv[2]:
+        raise Rejected("on the table, z must be 0")
+
+
 class Impulses:
     def __init__(self, site: Site) -> None:
         self.pending: list[tuple[Command, Floats]] = []  # each with the Δv that it still owes
         self._site = site
-        self._smallest = 2 * hardware.THRUST * hardware.SHORTEST_PULSE / site.mass
 
     def check(self, command: Command) -> Floats:
-        dv = parse_upload(command.args, _Arguments).dv
-        if not self._smallest <= math.hypot(*dv) <= _LARGEST:
-            limits = f"{1000 * self._smallest:.2f} to {1000 * _LARGEST:.0f} mm/s"
-            raise Rejected(
-                f"{1000 * math.hypot(*dv):.4g} mm/s is outside what one impulse may give, {limits}"
-            )
-        if self._site.is_flat and dv[2]:
-            raise Rejected("on the table, z must be 0")
-        return np.array(dv)
+        check_size(self._site, dv := np.array(parse_upload(command.args, _Arguments).dv))
+        return dv
 
     def begin(self, command: Command) -> None:
         self.pending.append((command, self.check(command)))
@@ -49,7 +54,7 @@ class Impulses:
     def fire(self, state: State, damping: float) -> list[Firing] | None:
         """This cycle's pulses, if any impulse is still owed. `damping` (N m s/rad) keeps it from spinning."""
         site, to_global = self._site, quaternion.matrix(state.attitude)
-        while self.pending and abs(self.pending[0][1] @ to_global).max() < self._smallest / 2:
+        while self.pending and abs(self.pending[0][1] @ to_global).max() < _smallest(site) / 2:
             self.pending.pop(0)[0].complete()
         if not self.pending:
             return None

@@ -8,6 +8,8 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
+from groundstation.plugin import Rejected
+
 from . import hardware
 from .network import spanning_tree
 from .paths import set_path
@@ -42,6 +44,13 @@ class Plan(msgspec.Struct, frozen=True):
                 and not (before and self._joins(before, step))
             ):
                 raise ValueError(f"step {number + 1} begins at a set place, so a move must come before it")
+
+    def check_fits(self, site: SiteName, vehicles: int) -> None:
+        if (self.site, self.vehicles) != (site, vehicles):
+            here = f'{vehicles} at site "{site}"'
+            raise Rejected(
+                f'the plan is for {self.vehicles} vehicles at site "{self.site}", and there are {here}'
+            )
 
     def _joins(self, before: AnyStep, step: AnyStep) -> bool:
         for slot in range(self.vehicles):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from groundstation.plugin import Connect, Scenario, read_upload
+from groundstation.plugin import Connect, Scenario, Scheduled, read_upload
 
 from .dynamics import State
 from .faults import FAULTS
@@ -112,8 +112,8 @@ _SETUPS: dict[str, tuple[str, float, Setup]] = {
     ),
 }
 
-SCENARIOS = tuple(
-    Scenario(
+_USUAL = {
+    name: Scenario(
         name,
         description,
         duration,
@@ -123,4 +123,14 @@ SCENARIOS = tuple(
         "live" if name in ("iss-circle", "iss-drift") else "experiments",
     )
     for name, (description, duration, setup) in _SETUPS.items()
+}
+_LOSS_OF_SIGNAL = replace(
+    _USUAL["iss-drift"],
+    name="iss-loss-of-signal",
+    description="Time-tagged impulses run while the link is out, from 30 to 70 s",
+    given_faults=("link-outage,duration=40,stored=1,at=30",),
+    given_commands=[
+        Scheduled("sat1", "impulse", {"dv": [0.0, dv, 0.0]}, at) for dv, at in ((0.01, 40), (-0.01, 55))
+    ],
 )
+SCENARIOS = (*_USUAL.values(), _LOSS_OF_SIGNAL)

@@ -13,6 +13,7 @@ Seconds = Annotated[float, Meta(ge=1, le=86_400)]
 Radius = Annotated[float, Meta(gt=hardware.RADIUS, le=10)]  # m
 Turns = Annotated[float, Meta(gt=0, le=1000)]
 Number = Annotated[int, Meta(ge=1)]
+Numbers = Annotated[list[Number], Meta(examples=[[2]])]
 Edges = list[tuple[Number, Number]]
 _ORIGIN = (0.0, 0.0, 0.0)
 
@@ -37,11 +38,13 @@ class Until(msgspec.Struct, frozen=True):
 class Step(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="kind"):
     controller: Literal["coupled", "independent", "bang-bang"] = "coupled"
     scored: bool = False  # whether its errors count in the report
-    unactuated: list[Number] = []  # their thrusters are off, and the others keep formation with them
-    dropped: list[Number] = []  # their thrusters are off, and the others ignore them
-    topologies: list[Edges] = []  # which crosslinks to use, in turn; by default any
+    unactuated: Numbers = []  # their thrusters are off, and the others keep formation with them
+    dropped: Numbers = []  # their thrusters are off, and the others ignore them
+    # Which crosslinks to use, in turn; by default any.
+    topologies: Annotated[list[Edges], Meta(examples=[[[[1, 2], [2, 3]]]])] = []
     switch_every: Seconds = 30.0
-    pointing: list[Pointing] = []  # the other vehicles keep to the global axes
+    # The other vehicles keep to the global axes.
+    pointing: Annotated[list[Pointing], Meta(examples=[[{"vehicle": 2, "at": 1}]])] = []
 
 
 class Converge(Step, frozen=True, tag="converge"):
@@ -55,7 +58,7 @@ class Hold(Step, frozen=True, tag="hold"):
     """Stay at `positions`, one for each vehicle, or else where the step before ended."""
 
     duration: Seconds
-    positions: list[Point] | None = None
+    positions: Annotated[list[Point], Meta(examples=[[[0.3, 0, 0], [-0.3, 0, 0]]])] | None = None
     until: Until | None = None
 
 
@@ -125,7 +128,8 @@ class Route(msgspec.Struct, frozen=True, omit_defaults=True):
 
 
 class Waypoints(Step, frozen=True, tag="waypoints"):
-    routes: Annotated[list[Route], Meta(min_length=1)]  # one for each vehicle
+    # One for each vehicle.
+    routes: Annotated[list[Route], Meta(min_length=1, examples=[[{"points": "a.csv"}, {"points": "b.csv"}]])]
 
     @property
     def duration(self) -> float:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
-from groundstation.plugin import Connect
+from groundstation.plugin import Connect, VehicleState
 
 from . import faults, hardware
 from .air_table import AirTable
@@ -56,6 +56,10 @@ class _Satellite:
         software.tick(measured, body.fuel_used - self._used_before_boot, body.fuel_left, body.battery)
         body.tick(software.firing)
 
+    def resume(self, vehicle: VehicleState, estimate: State) -> None:
+        self._body.fuel_left = hardware.TANK if vehicle.fuel_left is None else vehicle.fuel_left
+        self.software.resume(vehicle, estimate)
+
     def inject(self, fault: faults.VehicleFault) -> None:
         match fault:
             case faults.EstimatorJump(size=size):
@@ -89,7 +93,9 @@ class World:
         gains: GainSet,
         seed: int,
         connect: Connect,
+        names: Sequence[str] = (),
     ) -> None:
+        names = names or [f"sat{slot + 1}" for slot in range(len(states))]
         shared, *randoms = np.random.default_rng(seed).spawn(1 + len(states))
         is_ideal = conditions.is_ideal
         self._beacon_bias: Floats = shared.normal(0, BEACON_BIAS, len(hardware.BEACONS))
@@ -98,10 +104,10 @@ class World:
         self._ticks = 0
 
         def boot(slot: int) -> FlightSoftware:
-            return FlightSoftware(connect(f"sat{slot + 1}"), slot, self._crosslink, conditions, plan, gains)
+            return FlightSoftware(connect(names[slot]), slot, self._crosslink, conditions, plan, gains)
 
         self._satellites = {
-            f"sat{slot + 1}": _Satellite(
+            names[slot]: _Satellite(
                 Body(state, conditions, table, random),
                 None if is_ideal else Sensors(self._beacon_bias, random),
                 partial(boot, slot),
@@ -116,6 +122,9 @@ class World:
     @property
     def busy(self) -> bool:
         return any(satellite.software.busy for satellite in self._satellites.values())
+
+    def resume(self, vehicle: VehicleState, estimate: State) -> None:
+        self._satellites[vehicle.name].resume(vehicle, estimate)
 
     def start_test(self) -> None:
         for satellite in self._satellites.values():

@@ -1,0 +1,34 @@
+"""Talks to simulated vehicles with no sockets between."""
+
+import uuid
+from collections import defaultdict, deque
+from collections.abc import Iterable
+
+from groundstation.link.radio import Inbox, Respond, Transport
+from groundstation.link.wire import CommandMessage
+from groundstation.telemetry.frames import Frames
+from groundstation.telemetry.situation import Scheduled
+
+
+class Collector:
+    """A transport that keeps what is published. The simulation's clock stands in for the station's."""
+
+    def __init__(self) -> None:
+        self.frames = Frames(0.0, [], [], [], [])
+        self._inboxes: defaultdict[str, Inbox] = defaultdict(deque)
+
+    def publish(self, topic: bytes, payload: bytes) -> None:
+        self.frames.topics.append(topic)
+        self.frames.payloads.append(payload)
+        self.frames.received.append(self.frames.until)
+
+    def inbox(self, vehicle: str) -> Inbox:
+        return self._inboxes[vehicle]
+
+
+def schedule(link: Transport, commands: Iterable[Scheduled], respond: Respond = lambda reply: None) -> None:
+    """Puts commands on board before the flight's first step."""
+    for one in commands:
+        at = max(0.0, round(one.delay, 6))
+        message = CommandMessage(str(uuid.uuid4()), one.vehicle, one.name, one.args, at, at)
+        link.inbox(one.vehicle).append((message, respond))

@@ -1,0 +1,130 @@
+"""Sums up a rehearsal's flights as a Prediction."""
+
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from groundstation.simulation.rehearsal import Trial
+from groundstation.telemetry.block import Array
+from groundstation.telemetry.geometry import volume_margin
+from groundstation.telemetry.names import derived_topic, pair_subject, unescape
+from groundstation.telemetry.prediction import Band, Prediction, Spread, Values, position_channel
+from groundstation.telemetry.situation import Situation
+
+_NODES = 400  # at most, and at least a second apart
+_POOLED = 10  # nodes on each side over which the scatter is averaged, since a few flights give a poor one
+# An envelope's half-width is a multiple of the scatter, plus a floor. docs/rehearsal.md has the calibration.
+_SCATTERS = 5.0
+_LEAST_LENGTH = 2e-3  # m
+_LEAST_FUEL, _FUEL_SHARE = 5e-5, 0.03  # kg, and of what has been used
+
+
+def predict(description: str, situation: Situation, trials: Sequence[Trial]) -> Prediction:
+    names = tuple(one.name for one in situation.vehicles)
+    problems = list(dict.fromkeys(problem for trial in trials for problem in trial.problems))
+    if not all(trial.rows for trial in trials):
+        return Prediction(description, names, len(trials), situation.time, [], {}, [], problems)
+    flights = _Flights(trials, names)
+    bands: dict[str, Band] = {}
+    for vehicle in situation.vehicles:
+        name, fuel = vehicle.name, flights.fuel[vehicle.name]
+        axes = [flights.scatter(flights.positions[name][..., axis]) for axis in range(3)]
+        width = _SCATTERS * np.sqrt(np.mean([scatter**2 for _, scatter in axes], axis=0)) + _LEAST_LENGTH
+        bands |= {
+            position_channel(name, n): Band(_list(mean), _list(width)) for n, (mean, _) in enumerate(axes)
+        }
+        mean, scatter = flights.scatter(fuel)
+        width = _SCATTERS * scatter + _LEAST_FUEL + _FUEL_SHARE * mean
+        bands[f"{derived_topic(name, 'fuel')}/used"] = Band(
+            _list(vehicle.fuel_used + mean), _list(width), 0.0
+        )
+    for channel, by_pair in (
+        ("separation/distance", flights.separations),
+        ("relative_error/norm", flights.errors),
+    ):
+        for pair, values in by_pair.items():
+            mean, scatter = flights.scatter(values)
+            width = _SCATTERS * scatter + _LEAST_LENGTH
+            bands[derived_topic(pair_subject(*pair), channel)] = Band(_list(mean), _list(width), 0.0)
+    figures, problems = list(_figures(flights)), [*problems, *_dangers(flights, situation)]
+    return Prediction(
+        description, names, len(trials), situation.time, flights.nodes.tolist(), bands, figures, problems
+    )
+
+
+class _Flights:
+    """Every array is by flight and then by time, on the first flight's times for as long as all last."""
+
+    def __init__(self, trials: Sequence[Trial], names: Sequence[str]) -> None:
+        first = f"{names[0]}/state"
+        end = min(trial.rows[first][-1][0] for trial in trials)
+        self.time = np.array([time for time, _ in trials[0].rows[first] if time <= end])
+        self.nodes = np.arange(0, end + 1e-9, max(1, np.ceil(end / _NODES)))
+        self.positions = {name: self._exact(trials, f"{name}/state") for name in names}
+        off = {name: self.positions[name] - self._exact(trials, f"{name}/reference") for name in names}
+        self.fuel = {
+            name: np.array(
+                [np.interp(self.time, *np.array(trial.rows[f"{name}/health"]).T) for trial in trials]
+            )
+            for name in names
+        }
+        self.separations, errors = (
+            {(a, b): np.linalg.norm(vectors[b] - vectors[a], axis=2) for a, b in combinations(names, 2)}
+            for vectors in (self.positions, off)
+        )
+        self.errors = {pair: one for pair, one in errors.items() if np.isfinite(one).any(axis=1).all()}
+
+    def scatter(self, values: Array) -> tuple[Array, Array]:
+        """At each node: the mean, and the RMS about the line through the means."""
+        at_nodes = np.searchsorted(self.time, self.nodes - 1e-6).clip(max=len(self.time) - 1)
+        mean, count = values.mean(axis=0)[at_nodes], len(values)
+        squares = np.nan_to_num((values - np.interp(self.time, self.nodes, mean)) ** 2).mean(axis=0)
+        local = np.maximum.reduceat(squares, at_nodes) * (count + 1) / max(1, count - 1)
+        around = sliding_window_view(np.pad(local, _POOLED, mode="edge"), 2 * _POOLED + 1)
+        return mean, np.sqrt(
+            np.maximum(around.mean(axis=1), around[:, _POOLED - 1 : _POOLED + 2].mean(axis=1))
+        )
+
+    def _exact(self, trials: Sequence[Trial], topic: str) -> Array:
+        tables = [dict(trial.rows.get(topic, ())) for trial in trials]
+        return np.array([[table.get(time, (np.nan,) * 3) for time in self.time.tolist()] for table in tables])
+
+
+def _figures(flights: _Flights) -> Iterator[Spread]:
+    def spread(label: str, units: str, values: Array) -> Spread:
+        return Spread(label, units, float(values.mean()), float(values.min()), float(values.max()))
+
+    if flights.errors:
+        errors = np.hstack(list(flights.errors.values()))
+        yield spread("Mean relative error", "m", np.nanmean(errors, axis=1))
+        yield spread("Largest relative error", "m", np.nanmax(errors, axis=1))
+    if flights.separations:
+        yield spread(
+            "Closest approach", "m", np.nanmin(np.hstack(list(flights.separations.values())), axis=1)
+        )
+    for name, fuel in flights.fuel.items():
+        yield spread(f"Fuel of {unescape(name)}", "kg", fuel[:, -1])
+
+
+def _dangers(flights: _Flights, situation: Situation) -> Iterator[str]:
+    def when(is_bad: Array) -> str:
+        first = flights.time[is_bad.any(axis=0).argmax()]
+        return f"after {first:.0f} s, in {is_bad.any(axis=1).sum()} of {len(is_bad)} flights"
+
+    for pair, distance in flights.separations.items():
+        if (touch := distance < sum(situation.vehicle(name).radius or 0.0 for name in pair)).any():
+            yield f"{' and '.join(map(unescape, pair))} touch {when(touch)}"
+    for one in situation.vehicles:
+        if one.volume:
+            margins = [
+                volume_margin(path, np.array(one.volume), one.radius or 0.0)
+                for path in flights.positions[one.name]
+            ]
+            if (outside := np.array(margins) < 0).any():
+                yield f"{unescape(one.name)} leaves the volume {when(outside)}"
+
+
+def _list(values: Array) -> Values:
+    return [None if np.isnan(value) else float(f"{value:.7g}") for value in values.tolist()]

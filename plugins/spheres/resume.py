@@ -1,0 +1,50 @@
+"""Starts a simulation from where a formation is, for a rehearsal."""
+
+import numpy as np
+
+from groundstation.gnc import quaternion
+from groundstation.plugin import Connect, Rejected, Situation, parse_upload
+
+from .dynamics import State
+from .estimator import SETTLED_SIGMA
+from .gain_set import GainSet
+from .plan import Plan
+from .preview import site_of
+from .sites import Conditions
+from .steps import Hold
+from .world import World
+
+
+def resume(situation: Situation, seed: int, connect: Connect) -> World:
+    """The truth is drawn about the estimate. Thruster errors and biases are drawn anew."""
+    vehicles, first, random = situation.vehicles, situation.vehicles[0], np.random.default_rng([seed, 2])
+    site = site_of(first)
+    if len(vehicles) < 2:
+        raise Rejected("a rehearsal needs at least two vehicles")
+    if any((one.plan, one.gains) != (first.plan, first.gains) for one in vehicles):
+        raise Rejected("the vehicles do not all have the same plan and gain set")
+    if first.gains is None or (first.plan is None and any(one.is_testing for one in vehicles)):
+        raise Rejected("the station does not know the plan or the gain set on board")
+    plan = (
+        parse_upload(first.plan, Plan) if first.plan else Plan("Hold", [Hold(1.0)], len(vehicles), site.name)
+    )
+    plan.check_fits(site.name, len(vehicles))
+    estimates = [
+        State(*map(np.array, (one.position, one.velocity, one.attitude, one.rate))) for one in vehicles
+    ]
+    truths = []
+    for estimate in estimates:
+        position, velocity, angle, _ = random.normal(0, SETTLED_SIGMA).reshape(4, 3)
+        truths.append(
+            State(
+                (estimate.position + position) * site.free_axes,
+                (estimate.velocity + velocity) * site.free_axes,
+                quaternion.turn(estimate.attitude, angle * site.free_turns),
+                estimate.rate * site.free_turns,
+            )
+        )
+    gains, names = parse_upload(first.gains, GainSet), [one.name for one in vehicles]
+    world = World(truths, Conditions(site), plan, gains, seed, connect, names)
+    for vehicle, estimate in zip(vehicles, estimates, strict=True):
+        world.resume(vehicle, estimate)
+    return world
