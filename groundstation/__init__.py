@@ -1,7 +1,7 @@
 """A ground station for satellite formation flying.
 
 The names below are the public API for vehicles. Plugins also use `groundstation.plugin` and
-`groundstation.gnc`. Every other module is internal.
+`groundstation.gnc`, and procedures `groundstation.script`. Every other module is internal.
 """
 
 from groundstation.link.radio import Radio

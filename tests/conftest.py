@@ -7,7 +7,7 @@ import pytest
 from hypothesis import settings
 
 from groundstation.link.sockets import free_endpoints
-from support import PROGRAM, Publisher, Station
+from support import PROGRAM, Publisher, Station, until
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
@@ -97,4 +97,5 @@ def drifting(spawn, start_station):
     started = start_station(telemetry, commands=commands)
     started.simulator = simulator
     started.await_uplink()
+    until(lambda: all(started.latest(f"{name}/state").get("converged") for name in ("sat1", "sat2")))
     return started

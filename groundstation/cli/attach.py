@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.terminal import Layout, require_display, stop_on_signals, tell
+from groundstation.cli.terminal import Key, Layout, Operator, require_display, sign_in, stop_on_signals, tell
 
 
 def attach(
@@ -10,12 +10,16 @@ def attach(
         str | None, typer.Argument(metavar="[EP]", help="Needed if several stations run.")
     ] = None,
     layout: Layout = None,
+    operator: Operator = None,
+    key: Key = None,
+    observer: Annotated[bool, typer.Option("--observer", help="Look, but do not command.")] = False,
 ) -> None:
     """Open another window on a running station, with the session's whole history."""
     from groundstation.station import registry
     from groundstation.station.client import StationClient
     from groundstation.ui.layout_file import load_layout
 
+    sign_in(operator, key, observer)
     chosen = registry.choose(endpoint, "with `attach EP`")
     with StationClient(chosen) as client:
         client.ask()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import msgspec
 import typer
 
+from groundstation.cli.ordering import Json, connect
 from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
 
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
     from groundstation.commanding.design import Draft
 
 GainSet = Annotated[str, typer.Argument(metavar="FILE", help="A gain set, or the name of a shipped one.")]
-AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Triple = tuple[float, float, float] | None
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None, help="Analyse and design gain sets.")
@@ -25,7 +25,7 @@ def show(
         bool, typer.Option("--on-board", help="Compare with the set that the vehicles have.")
     ] = False,
     station: Annotated[str | None, typer.Option(metavar="EP", help="Needed if several stations run.")] = None,
-    as_json: AsJson = False,
+    as_json: Json = False,
 ) -> None:
     """Print each loop's gains, poles, margins and step response."""
     from groundstation.commanding.design import Draft
@@ -48,7 +48,7 @@ def design(
     ] = None,
     name: Annotated[str | None, typer.Option(help="The new set's name.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Save the new set.")] = None,
-    as_json: AsJson = False,
+    as_json: Json = False,
 ) -> None:
     """Redesign one loop of a gain set by LQ, and compare it with what it was."""
     from groundstation.commanding.design import Draft
@@ -72,11 +72,9 @@ def design(
 
 def _on_board(station: str | None) -> "Draft":
     from groundstation.commanding.design import Draft
-    from groundstation.station import registry
-    from groundstation.station.client import StationClient
     from groundstation.telemetry.queries import Latest
 
-    with StationClient(registry.choose(station, "with --station")) as client:
+    with connect(station) as client:
         names = [name for name, one in client.ask()[0].vehicles.items() if one.is_target]
         _, rows = client.ask(
             *(Latest(f"{name}/{packet}", math.inf) for name in names for packet in ("info", "gains"))

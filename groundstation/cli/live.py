@@ -4,7 +4,15 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.terminal import Dictionaries, Layout, has_display, stop_on_signals, tell
+from groundstation.cli.terminal import (
+    Dictionaries,
+    Insecure,
+    Layout,
+    has_display,
+    never_waiting,
+    stop_on_signals,
+    tell,
+)
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
 from groundstation.station.settings import Demo, Settings
 
@@ -31,6 +39,13 @@ def live(
     console: Annotated[
         str | None, typer.Option(metavar="EP", help="Where consoles attach. Default: a free local port.")
     ] = None,
+    keys: Annotated[
+        Path | None, typer.Option(metavar="FOLDER", help="Let in only the keys that it lists.")
+    ] = None,
+    insecure: Insecure = False,
+    second_operator: Annotated[
+        bool, typer.Option("--second-operator", help="Another operator must approve each command.")
+    ] = False,
     dictionary: Dictionaries = None,
     layout: Layout = None,
     demo: Annotated[str | None, typer.Option(hidden=True)] = None,
@@ -47,6 +62,9 @@ def live(
         console,
         Demo(demo, seed, speed, tuple(fault or ())) if demo else None,
         tuple(dictionary or ()),
+        keys,
+        insecure,
+        second_operator,
     )
     if not headless and has_display():
         run_with_window(settings, layout)
@@ -57,7 +75,8 @@ def live(
     from groundstation.station.server import serve
 
     gc.set_threshold(100_000)  # a batch makes thousands of short-lived lists, none of them in a cycle
-    tell(f"Recorded {serve(settings, stop, tell)}")
+    with never_waiting() as say:
+        say(f"Recorded {serve(settings, stop, say)}")
 
 
 def run_with_window(settings: Settings, layout: str | None) -> None:

@@ -12,20 +12,24 @@ import zmq
 from groundstation import __version__
 from groundstation.cli import (
     attach,
+    authority,
+    commands,
     demo,
     gains,
     import_,
+    keys,
     live,
     mirror,
     open_,
     publish,
     recover,
+    rehearse,
     report,
     scenarios,
     send,
     sim,
 )
-from groundstation.cli.terminal import require_display, warn
+from groundstation.cli.terminal import Key, Operator, require_display, sign_in, warn
 from groundstation.errors import UserError
 
 app = typer.Typer(
@@ -38,6 +42,10 @@ app.command("demo")(demo.demo)
 app.command("live")(live.live)
 app.command("attach")(attach.attach)
 app.add_typer(send.app, name="send")
+app.add_typer(rehearse.app, name="rehearse")
+app.command("commands")(commands.commands)
+app.command("authority")(authority.authority)
+app.command("keys")(keys.keys)
 app.add_typer(gains.app, name="gains")
 app.command("open")(open_.open_recordings)
 app.command("report")(report.report)
@@ -55,12 +63,15 @@ def start(
     plugins: Annotated[
         list[Path] | None, typer.Option(metavar="FOLDER", help="Also load the plugins in this folder.")
     ] = None,
+    operator: Operator = None,
+    key: Key = None,
     version: Annotated[bool, typer.Option("--version", help="Print the version and exit.")] = False,
 ) -> None:
     """A ground station for satellite formation flying. With no command, opens the start page."""
     if version:
         typer.echo(f"groundstation {__version__}")
         raise typer.Exit
+    sign_in(operator, key)
     if plugins:  # through the environment, so that the station and the simulator get them too
         from groundstation.testbeds import FOLDERS_VARIABLE
 

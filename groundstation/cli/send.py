@@ -1,26 +1,28 @@
 import sys
-import time
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+from msgspec.structs import replace
 
+from groundstation.cli.ordering import At, Dv, Station, Upload, Vehicle, Vehicles, connect
 from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
 
 if TYPE_CHECKING:
+    from groundstation.commanding.checks import Verdict
     from groundstation.commanding.ledger import Entry
     from groundstation.commanding.orders import Order
     from groundstation.station.client import StationClient
+    from groundstation.station.protocol import Sent
 
 _ANSWER_WAIT = 5.0  # s
 _OUTCOME_WAIT = 0.3  # s more, in which a command that was accepted may yet fail
 
-Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask for confirmation.")]
-Station = Annotated[str | None, typer.Option(metavar="EP", help="Needed if several stations run.")]
-Vehicles = Annotated[
-    list[str] | None, typer.Option("--vehicle", metavar="V", help="Repeatable. Default: all.")
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Arm and send without asking.")]
+Override = Annotated[
+    str | None, typer.Option(metavar="REASON", help="Send it although the checks refuse it.")
 ]
-Upload = Annotated[str, typer.Argument(metavar="FILE", help="A TOML file, or the name of a shipped one.")]
+Id = Annotated[str, typer.Argument(metavar="ID", help="As `groundstation commands` lists it.")]
 
 app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
@@ -33,104 +35,166 @@ def send(context: typer.Context, yes: Yes = False, station: Station = None) -> N
 
 @app.command()
 def plan(
-    context: typer.Context, file: Upload, vehicle: Vehicles = None, yes: Yes = False, station: Station = None
+    context: typer.Context,
+    file: Upload,
+    vehicle: Vehicles = None,
+    at: At = None,
+    override: Override = None,
+    yes: Yes = False,
+    station: Station = None,
 ) -> None:
-    """Validate and upload a test plan."""
+    """Check and upload a test plan."""
     from groundstation.commanding.orders import upload
 
-    _uplink(context, upload("plan", file, vehicle or ()), yes, station)
+    _uplink(context, replace(upload("plan", file, vehicle or ()), at=at, override=override), yes, station)
 
 
 @app.command()
 def gains(
-    context: typer.Context, file: Upload, vehicle: Vehicles = None, yes: Yes = False, station: Station = None
+    context: typer.Context,
+    file: Upload,
+    vehicle: Vehicles = None,
+    at: At = None,
+    override: Override = None,
+    yes: Yes = False,
+    station: Station = None,
 ) -> None:
-    """Validate and upload a gain set."""
+    """Check and upload a gain set."""
     from groundstation.commanding.orders import upload
 
-    _uplink(context, upload("gains", file, vehicle or ()), yes, station)
+    _uplink(context, replace(upload("gains", file, vehicle or ()), at=at, override=override), yes, station)
 
 
 @app.command()
 def start(
-    context: typer.Context, vehicle: Vehicles = None, yes: Yes = False, station: Station = None
+    context: typer.Context,
+    vehicle: Vehicles = None,
+    at: At = None,
+    override: Override = None,
+    yes: Yes = False,
+    station: Station = None,
 ) -> None:
     """Start the plan that is on board, on all vehicles at one instant."""
     from groundstation.commanding.orders import Order
 
-    _uplink(context, Order("start", tuple(vehicle or ())), yes, station)
-
-
-@app.command()
-def abort(
-    context: typer.Context, vehicle: Vehicles = None, yes: Yes = False, station: Station = None
-) -> None:
-    """End the test and close the thrusters. Never asks for confirmation."""
-    from groundstation.commanding.orders import Order
-
-    _uplink(context, Order("abort", tuple(vehicle or ())), True, station)
+    _uplink(context, Order("start", tuple(vehicle or ()), {}, at, override), yes, station)
 
 
 @app.command()
 def impulse(
     context: typer.Context,
-    vehicle: Annotated[str, typer.Option(metavar="V")],
-    dv: Annotated[tuple[float, float, float], typer.Option(metavar="X Y Z", help="m/s, in global axes.")],
-    at: Annotated[float | None, typer.Option(metavar="T", help="Seconds on the vehicle's clock.")] = None,
+    vehicle: Vehicle,
+    dv: Dv,
+    at: At = None,
+    override: Override = None,
     yes: Yes = False,
     station: Station = None,
 ) -> None:
     """Change one vehicle's velocity."""
     from groundstation.commanding import orders
 
-    _uplink(context, orders.impulse(vehicle, dv, at), yes, station)
+    _uplink(context, replace(orders.impulse(vehicle, dv, at), override=override), yes, station)
+
+
+@app.command()
+def abort(
+    context: typer.Context, vehicle: Vehicles = None, yes: Yes = False, station: Station = None
+) -> None:
+    """End the test, close the thrusters and clear all time tags. Never asks for confirmation."""
+    from groundstation.commanding.orders import Order
+
+    with connect(station or context.obj[1]) as client:
+        _account(client, client.send(Order("abort", tuple(vehicle or ()))))
+
+
+@app.command()
+def cancel(context: typer.Context, command: Id, yes: Yes = False, station: Station = None) -> None:
+    """Cancel a command that waits for its time tag, or for approval."""
+    from groundstation.station import protocol
+
+    with connect(station or context.obj[1]) as client:
+        sent = client.call(protocol.Cancel(command), protocol.Sent)
+        _account(client, sent) if sent.ids else tell("It is withdrawn, and was never sent.")
+
+
+@app.command()
+def approve(context: typer.Context, command: Id, yes: Yes = False, station: Station = None) -> None:
+    """Approve another operator's command, which then goes out."""
+    from groundstation.station import protocol
+    from groundstation.station.follower import Follower
+
+    with connect(station or context.obj[1]) as client:
+        (follower := Follower(client)).refresh()
+        for entry in follower.ledger.entries.values():
+            if entry.id.startswith(command) and entry.stage == "queued":
+                tell(f"From {entry.facts['operator']}, to {entry}")
+                if entry.facts["override"]:
+                    tell(f"It overrides the checks: {entry.facts['override']}")
+                _agree(["Approve it?"] * (not (yes or context.obj[0])))
+        client.ask()
+        _account(client, client.call(protocol.Approve(command, client.deadline), protocol.Sent))
 
 
 def _uplink(context: typer.Context, order: "Order", yes: bool, station: str | None) -> None:
-    from groundstation.commanding.ledger import ACCEPTED_STAGES
-    from groundstation.commanding.orders import describe
-    from groundstation.station import registry
-    from groundstation.station.client import StationClient
-
     earlier_yes, earlier_station = context.obj
-    with StationClient(registry.choose(station or earlier_station, "with --station")) as client:
-        status, _ = client.ask()
-        usual = [name for name, one in status.vehicles.items() if one.is_target]
-        text = describe(order.name, order.args, order.at)
+    with connect(station or earlier_station) as client:
         if not (yes or earlier_yes):
-            if not sys.stdin.isatty():
-                raise UserError("Nothing was sent: there is no terminal to confirm on. Add --yes.")
-            if not typer.confirm(f"{text}, on {', '.join(order.vehicles or usual)}?"):
-                raise UserError("Nothing was sent.")
-        sent = client.send(order)
-        entries = _await_answers(client, sent.ids, status.events)
-    problems = list(sent.missed)
+            order = _confirm(client.judge(order))
+        _account(client, client.send(order))
+
+
+def _confirm(verdict: "Verdict") -> "Order":
+    """Returns the order for just the vehicles that the question named."""
+    from groundstation.commanding import words
+
+    for line in (*words.headline(verdict).splitlines(), *map(words.check_line, verdict.checks)):
+        tell(line)
+    if refusal := verdict.refusal(verdict.order.override):
+        raise UserError(refusal)
+    _agree(["This fires thrusters. Arm it?"] * verdict.thrusts + ["Send it?"])
+    return verdict.order
+
+
+def _agree(questions: list[str]) -> None:
+    if questions and not sys.stdin.isatty():
+        raise UserError("Nothing was sent: there is no terminal to confirm on. Add --yes.")
+    if not all(map(typer.confirm, questions)):
+        raise UserError("Nothing was sent.")
+
+
+def _account(client: "StationClient", sent: "Sent") -> None:
+    from groundstation.commanding.ledger import ACCEPTED_STAGES
+
+    entries, problems = _await_answers(client, sent.ids), list(sent.missed)
     for entry in entries:
-        line = f"{entry.vehicle}: {entry.description}: {entry.stage}" + (
-            f" ({entry.reason})" if entry.reason else ""
-        )
-        if entry.stage in ACCEPTED_STAGES:
-            tell(line)
+        for check in entry.facts.get("checks", ()) if entry is entries[0] else ():
+            if check["level"] != "passed":
+                tell(f"{'Caution' if check['level'] == 'caution' else 'Overridden'}: {check['message']}")
+        if entry.stage not in ACCEPTED_STAGES or "called_off" in entry.facts:
+            problems.append(str(entry))
         else:
-            problems.append(line)
+            tell(f"{entry}{f' [{entry.id[:8]}]' * (entry.stage == 'accepted')}")
     if problems:
         raise UserError("\n".join(problems))
 
 
-def _await_answers(client: "StationClient", ids: list[str], seen: int) -> list["Entry"]:
-    from groundstation.commanding.ledger import Ledger
-    from groundstation.telemetry.queries import Survey
+def _await_answers(client: "StationClient", ids: list[str]) -> list["Entry"]:
+    """A formation's order is followed until it has run, unless its time tag is the operator's own."""
+    from groundstation.station import protocol
+    from groundstation.station.follower import Follower
 
-    ledger, revision, deadline = Ledger(), -1, time.monotonic() + _ANSWER_WAIT
-    while True:
-        _, (outline,) = client.ask(Survey(revision, seen))
-        revision, seen = outline.revision, seen + len(outline.events)
-        for event in outline.events:
-            ledger.add(event)
-        entries = [ledger.entries[one] for one in ids if one in ledger.entries]
-        if len(entries) == len(ids):
-            if all(entry.is_final for entry in entries) or time.monotonic() > deadline:
-                return entries
-            if all(entry.stage != "sent" for entry in entries):
-                deadline = min(deadline, time.monotonic() + _OUTCOME_WAIT)
-        time.sleep(0.02)
+    follower = Follower(client)
+    if follower.wait(ids, lambda entry: True, 0)[0].stage == "queued":
+        tell(f"Waiting for a second operator: groundstation send approve {ids[0][:8]}")
+        try:
+            follower.wait(ids, lambda entry: entry.stage != "queued", float("inf"))
+        except KeyboardInterrupt:
+            client.call(protocol.Cancel(ids[0]), protocol.Sent)
+            raise
+
+    def is_answered(entry: "Entry") -> bool:
+        is_held = entry.facts["at"] is not None and entry.events[0].detail["at"] is None
+        return entry.stage != "sent" and not (entry.stage == "accepted" and is_held)
+
+    follower.wait(ids, is_answered, _ANSWER_WAIT)
+    return follower.wait(ids, lambda entry: False, _OUTCOME_WAIT)

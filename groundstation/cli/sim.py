@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.terminal import Dictionaries, Duration, Faults, Seed, Speed, stop_on_signals, tell
+from groundstation.cli.terminal import (
+    Dictionaries,
+    Duration,
+    Faults,
+    Insecure,
+    Seed,
+    Speed,
+    stop_on_signals,
+    tell,
+)
 from groundstation.errors import UserError
 from groundstation.link.radio import Radio
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
@@ -22,6 +31,8 @@ def sim(
     fault: Faults = None,
     telemetry: Annotated[str, typer.Option(metavar="EP", help="Where to publish.")] = TELEMETRY_ENDPOINT,
     commands: Annotated[str, typer.Option(metavar="EP", help="Where to take commands.")] = COMMAND_ENDPOINT,
+    key: Annotated[Path | None, typer.Option(metavar="FILE", help="The vehicles' .key_secret.")] = None,
+    insecure: Insecure = False,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE.h5", help="Fly offline at full speed, into this recording.")
     ] = None,
@@ -48,7 +59,7 @@ def sim(
     stop = stop_on_signals()
     if supervised:  # by a demo's station, which holds our standard input open for as long as it lives
         threading.Thread(target=_stop_at_end_of_input, args=(stop,), daemon=True).start()
-    with Radio(telemetry, commands) as radio:
+    with Radio(telemetry, commands, key=key, insecure=insecure) as radio:
         tell(f"Flying {chosen.name}: telemetry on {radio.telemetry}, commands on {radio.commands}")
         radio.wait_for_station(10 * _GRACE if supervised else _GRACE)
         fly_on_wire(chosen, sortie, radio, speed, stop)

@@ -1,17 +1,21 @@
 """What the verbs share: common options, messages, signals and the display."""
 
 import os
+import queue
 import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from groundstation.errors import UserError
+
+_BACKLOG = 1000  # lines
 
 
 def _above_zero(value: float | None) -> float | None:
@@ -37,12 +41,57 @@ Dictionaries = Annotated[
     ),
 ]
 Layout = Annotated[str | None, typer.Option(metavar="NAME_OR_FILE", help="The window's layout.")]
+Operator = Annotated[str | None, typer.Option(metavar="NAME", help="Who you are. Default: your login.")]
+Key = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Your .key_secret, for a station that uses keys.")
+]
+Insecure = Annotated[
+    bool, typer.Option("--insecure", help="Listen beyond loopback with no keys. Anyone can then command.")
+]
+
+
+def sign_in(operator: str | None, key: Path | None, observer: bool = False) -> None:
+    """Through the environment, where every console of this process finds it."""
+    if operator or key or observer:
+        from groundstation.station.identity import KEY_VARIABLE, NAME_VARIABLE, OBSERVER_VARIABLE
+
+        given = {NAME_VARIABLE: operator, KEY_VARIABLE: key, OBSERVER_VARIABLE: observer}
+        os.environ.update({name: str(value) for name, value in given.items() if value})
 
 
 def tell(message: str) -> None:
     """Progress on standard output. A closed pipe must not end a session."""
     with suppress(OSError):
-        print("".join(letter if letter.isprintable() else " " for letter in message), flush=True)
+        print(_printable(message), flush=True)
+
+
+@contextmanager
+def never_waiting() -> Iterator[Callable[[str], None]]:
+    """A `tell` that a paused terminal or a full pipe cannot hold up. Lines may be lost instead."""
+    lines: queue.Queue[str | None] = queue.Queue(_BACKLOG)
+
+    def write() -> None:
+        raw = getattr(
+            sys.stdout.buffer, "raw", sys.stdout.buffer
+        )  # it has no lock to be left holding at exit
+        with suppress(OSError):
+            for line in iter(lines.get, None):
+                raw.write((_printable(line) + os.linesep).encode(sys.stdout.encoding, "replace"))
+
+    def offer(line: str | None) -> None:
+        with suppress(queue.Full):
+            lines.put_nowait(line)
+
+    (writer := threading.Thread(target=write, daemon=True)).start()
+    try:
+        yield offer
+    finally:
+        offer(None)
+        writer.join(1.0)
+
+
+def _printable(message: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in message)
 
 
 def warn(message: str) -> None:

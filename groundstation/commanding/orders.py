@@ -11,11 +11,13 @@ import msgspec
 from groundstation.errors import UserError
 from groundstation.files import places
 from groundstation.files.toml import convert, pop_key, read_toml
-from groundstation.plugin import UPLOAD_VERSION
+from groundstation.plugin import UPLOAD_VERSION, Testbed
 from groundstation.testbeds import catalogue
 
 UploadKind = Literal["plan", "gains"]
 CUSTOM_TESTBED = "custom"  # its uploads are checked by the vehicle alone
+FORMATION_ORDERS = ("load_plan", "load_gains", "start")  # which run on all their vehicles, or on none
+SAFING = ("abort", "cancel")  # which need no checks, and are repeated until they are acknowledged
 
 
 class Order(msgspec.Struct, frozen=True):
@@ -23,6 +25,7 @@ class Order(msgspec.Struct, frozen=True):
     vehicles: tuple[str, ...] = ()  # none means all
     args: dict[str, Any] = {}
     at: float | None = None  # s, on the vehicle's clock
+    override: str | None = None  # the reason for sending it although the checks refuse it
 
 
 def impulse(vehicle: str, dv: Sequence[float], at: float | None = None) -> Order:
@@ -46,8 +49,8 @@ def read_content(kind: UploadKind, name: str) -> tuple[str, dict[str, Any]]:
     testbeds = catalogue().testbeds
     testbed = str(pop_key(content, "testbed", "")).strip().casefold()
     if testbed in testbeds:
-        content = msgspec.to_builtins(convert(content, getattr(testbeds[testbed], kind), path))
-    elif testbed != CUSTOM_TESTBED:
+        return testbed, validate(kind, testbeds[testbed], content, path)
+    if testbed != CUSTOM_TESTBED:
         choices = ", ".join(f'"{known}"' for known in (*testbeds, CUSTOM_TESTBED))
         raise UserError(" ".join([f"{path}: `testbed` must be one of {choices}.", *catalogue().failures]))
     try:
@@ -56,17 +59,27 @@ def read_content(kind: UploadKind, name: str) -> tuple[str, dict[str, Any]]:
         raise UserError(f"{path} may hold only text, finite numbers, booleans, lists and tables.") from error
 
 
+def validate(kind: UploadKind, testbed: Testbed, content: dict[str, Any], source: Path) -> dict[str, Any]:
+    """The content as it goes on the wire."""
+    valid: dict[str, Any] = json.loads(msgspec.json.encode(convert(content, getattr(testbed, kind), source)))
+    return valid
+
+
 def upload(kind: UploadKind, name: str, vehicles: Sequence[str] = ()) -> Order:
     return Order(f"load_{kind}", tuple(vehicles), read_content(kind, name)[1])
 
 
+def is_vector(value: object) -> bool:
+    return isinstance(value, list) and len(value) == 3 and all(isinstance(one, int | float) for one in value)
+
+
 def describe(name: str, args: dict[str, Any], at: float | None = None) -> str:
     """A command in the operator's words."""
-    text = {"start": "Start the test", "abort": "Abort"}.get(name, name)
+    text = {"start": "Start the test", "abort": "Abort", "cancel": "Cancel a time tag"}.get(name, name)
     if name in ("load_plan", "load_gains"):
         text = f"Load {'plan' if name == 'load_plan' else 'gain set'} “{args.get('name', 'unnamed')}”"
     elif name == "fault":
         text = f"Inject {args.get('fault')}"
-    elif name == "impulse":
+    elif name == "impulse" and is_vector(args.get("dv")):
         text = f"Impulse of ({', '.join(f'{1000 * value:g}' for value in args['dv'])}) mm/s"
     return text if at is None else f"{text} at {at:.10g} s"

@@ -1,5 +1,6 @@
 """A console's connection to a station."""
 
+import math
 import time
 from collections.abc import Sequence
 from itertools import count
@@ -7,32 +8,47 @@ from typing import Any, Self, TypeVar
 
 import zmq
 
+from groundstation.commanding.checks import Verdict
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
+from groundstation.link import keys
 from groundstation.link.sockets import attach, open_socket
-from groundstation.station import protocol
-from groundstation.telemetry.actions import Action
+from groundstation.station import protocol, registry
+from groundstation.station.identity import Identity, identify
+from groundstation.telemetry.actions import OperatorAction
 from groundstation.telemetry.queries import Query
 
 T = TypeVar("T")
 PATIENCE = 3.0  # s
 _ORDER_LIFETIME = 2.0  # s; less than PATIENCE, so that nothing goes out after the console has given up
+_DRIFT = 0.05  # s by which one answer may set the known lead back
 
 
 class StationClient:
     """`post` and `collect` never wait, which suits a window. The other methods wait for their answer."""
 
-    def __init__(self, endpoint: str) -> None:
-        self.endpoint = endpoint
-        self._socket = open_socket(zmq.DEALER, immediate=1, reconnect_ivl=20)
+    def __init__(self, endpoint: str, identity: Identity | None = None) -> None:
+        """With no key of its own, it uses that of a station on this machine."""
+        self.endpoint, self._identity = endpoint, identity or identify()
+        self._key = self._identity.key or registry.secret_of(endpoint)
+        curve = keys.client_options(self._key, keys.station_key(self._key)) if self._key else {}
+        self._socket = open_socket(zmq.DEALER, immediate=1, reconnect_ivl=20, **curve)
         attach(self._socket, endpoint, bind=False)
         self._numbers = count()
+        self._lead: float | None = None  # of the station's clock over this machine's steady one
+
+    @property
+    def deadline(self) -> float:
+        """For an order that leaves now. Until the station's clock is known, it has passed."""
+        return 0.0 if self._lead is None else time.monotonic() + self._lead + _ORDER_LIFETIME
 
     def post(self, request: protocol.Request) -> int | None:
         """The request's number, or None if the station is not connected."""
         number = next(self._numbers)
         try:
-            self._socket.send_multipart([b"%d" % number, protocol.encode(request)], zmq.NOBLOCK)
+            self._socket.send_multipart(
+                [b"%d" % number, protocol.encode((self._identity.operator, request))], zmq.NOBLOCK
+            )
         except zmq.Again:
             return None
         return number
@@ -42,22 +58,30 @@ class StationClient:
             return None
         try:
             number, body = self._socket.recv_multipart()
-            return int(number), protocol.decode(body, protocol.Response)
+            reply = int(number), protocol.decode(body, protocol.Response)
         except ValueError as error:
             raise UserError(f"What answers at {self.endpoint} is not a station of this version.") from error
+        if isinstance(reply[1], protocol.Answers):  # an answer that was slow to be read shows too little lead
+            self._lead = max(reply[1].status.now - time.monotonic(), (self._lead or -math.inf) - _DRIFT)
+        return reply
 
     def ask(self, *queries: Query[Any]) -> tuple[protocol.Status, list[Any]]:
-        response = self._call(ask(queries), protocol.Answers)
+        response = self.call(ask(queries), protocol.Answers)
         return response.status, list(map(protocol.decode_answer, queries, response.answers))
 
     def send(self, order: Order) -> protocol.Sent:
-        return self._call(send(order), protocol.Sent)
+        if order.name != "abort":
+            self.ask()
+        return self.call(protocol.Send(order, self.deadline), protocol.Sent)
 
-    def act(self, action: Action) -> None:
-        self._call(protocol.Act(action), protocol.Done)
+    def judge(self, order: Order) -> Verdict:
+        return self.call(protocol.Judge(order), protocol.Judged).verdict
+
+    def act(self, action: OperatorAction) -> None:
+        self.call(protocol.Act(action), protocol.Done)
 
     def stop(self) -> None:
-        self._call(protocol.Stop(), protocol.Done)
+        self.call(protocol.Stop(), protocol.Done)
 
     def close(self) -> None:
         self._socket.close()
@@ -68,7 +92,7 @@ class StationClient:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _call(self, request: protocol.Request, kind: type[T]) -> T:
+    def call(self, request: protocol.Request, kind: type[T]) -> T:
         self._socket.poll(int(1000 * PATIENCE), zmq.POLLOUT)
         number, deadline = self.post(request), time.monotonic() + PATIENCE
         while number is not None and (reply := self.collect(max(0.0, deadline - time.monotonic()))):
@@ -76,12 +100,9 @@ class StationClient:
                 raise UserError(reply[1].reason)
             if reply[0] == number and isinstance(reply[1], kind):
                 return reply[1]
-        raise UserError(f"No station answers at {self.endpoint}.")
+        hint = "Is the key listed there?" if self._key else "If it uses keys, give yours with --key."
+        raise UserError(f"No station answers at {self.endpoint}. {hint}")
 
 
 def ask(queries: Sequence[Any]) -> protocol.Ask:
     return protocol.Ask(list(queries))
-
-
-def send(order: Order) -> protocol.Send:
-    return protocol.Send(order, time.time() + _ORDER_LIFETIME)

@@ -56,10 +56,13 @@ class Recovery(_Detached):
 
 class StationProcess(_Detached):
     def __init__(self, settings: Settings) -> None:
-        self.endpoint = settings.console or "*"
-        if self.endpoint.endswith("*"):
-            self.endpoint = free_endpoints(1)[0]
-        arguments = ["live", "--headless", f"--console={self.endpoint}"]
+        console = settings.console or "tcp://127.0.0.1:*"
+        if console.endswith("*"):
+            console = console[:-1] + free_endpoints(1)[0].rpartition(":")[2]
+        self.endpoint = registry.from_here(console)
+        arguments = ["live", "--headless", f"--console={console}"]
+        arguments += [f"--keys={settings.keys}"] if settings.keys else []
+        arguments += ["--insecure"] * settings.insecure + ["--second-operator"] * settings.needs_approval
         arguments += [f"--telemetry={endpoint}" for endpoint in settings.telemetry]
         arguments += [f"--commands={endpoint}" for endpoint in settings.commands]
         arguments += ["--bind"] if settings.bind else []

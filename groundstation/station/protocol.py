@@ -1,16 +1,20 @@
 """What a console and its station say to each other. Both are of one version, so this is not public."""
 
-from typing import Any, TypeVar, get_args
+from typing import Annotated, Any, TypeVar, get_args
 
 import msgspec
 import numpy as np
 
+from groundstation.commanding.authority import Move, Operator
+from groundstation.commanding.checks import Verdict
 from groundstation.commanding.orders import Order
-from groundstation.telemetry.actions import Action
+from groundstation.telemetry.actions import OperatorAction
 from groundstation.telemetry.alarms import Alarm
+from groundstation.telemetry.prediction import Prediction
 from groundstation.telemetry.queries import AnyQuery, Query
 
 T = TypeVar("T")
+FLIGHTS = 8  # of a rehearsal, unless more are asked for
 _ARRAY = 1  # the MessagePack extension code
 
 
@@ -23,6 +27,24 @@ class VehicleStatus(msgspec.Struct, frozen=True):
     answering: bool  # on the command link
     ever_answered: bool
     is_target: bool  # of an order that names no vehicles
+
+
+class RehearsalStatus(msgspec.Struct, frozen=True):
+    number: int
+    order: Order
+    flown: int
+    flights: int
+    failure: str | None
+
+
+class Seat(msgspec.Struct, frozen=True):
+    """The console that asked, among the others."""
+
+    operator: Operator
+    obstacle: str | None  # why it may not command
+    holder: str | None  # of command authority
+    present: list[Operator]
+    needs_approval: bool
 
 
 class Status(msgspec.Struct, frozen=True):
@@ -38,6 +60,8 @@ class Status(msgspec.Struct, frozen=True):
     events: int
     alarms: list[Alarm]  # the open ones, with their current values
     now: float  # the station's clock
+    seat: Seat
+    rehearsal: RehearsalStatus | None
 
 
 class Ask(msgspec.Struct, frozen=True, tag=True):
@@ -46,11 +70,40 @@ class Ask(msgspec.Struct, frozen=True, tag=True):
 
 class Send(msgspec.Struct, frozen=True, tag=True):
     order: Order
-    deadline: float  # Unix time; an order that a stalled station finds later is dropped
+    deadline: float  # on the station's clock; an order that a stalled station finds later is dropped
+
+
+class Approve(msgspec.Struct, frozen=True, tag=True):
+    id: str
+    deadline: float
+
+
+class Cancel(msgspec.Struct, frozen=True, tag=True):
+    id: str
+
+
+class Judge(msgspec.Struct, frozen=True, tag=True):
+    order: Order
+
+
+class Rehearse(msgspec.Struct, frozen=True, tag=True):
+    order: Order | None  # None cancels the one under way
+    flights: Annotated[int, msgspec.Meta(ge=1, le=200)] = FLIGHTS
+
+
+class Recall(msgspec.Struct, frozen=True, tag=True):
+    """Asks for the latest rehearsal."""
+
+
+class Hand(msgspec.Struct, frozen=True, tag=True):
+    """Moves command authority."""
+
+    move: Move
+    text: str = ""
 
 
 class Act(msgspec.Struct, frozen=True, tag=True):
-    action: Action
+    action: OperatorAction
 
 
 class Stop(msgspec.Struct, frozen=True, tag=True):
@@ -67,6 +120,15 @@ class Sent(msgspec.Struct, frozen=True, tag=True):
     missed: list[str]  # the vehicles that an abort could not reach, and why
 
 
+class Judged(msgspec.Struct, frozen=True, tag=True):
+    verdict: Verdict
+
+
+class Rehearsed(msgspec.Struct, frozen=True, tag=True):
+    status: RehearsalStatus
+    prediction: Prediction | None
+
+
 class Refused(msgspec.Struct, frozen=True, tag=True):
     reason: str
 
@@ -75,8 +137,8 @@ class Done(msgspec.Struct, frozen=True, tag=True):
     pass
 
 
-Request = Ask | Send | Act | Stop
-Response = Answers | Sent | Refused | Done
+Request = Ask | Send | Approve | Cancel | Judge | Rehearse | Recall | Hand | Act | Stop
+Response = Answers | Sent | Judged | Rehearsed | Refused | Done
 
 
 def encode(message: object) -> bytes:

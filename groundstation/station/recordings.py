@@ -11,6 +11,7 @@ from filelock import FileLock, Timeout
 from groundstation.archive.journal import Acted, JournalReader, Logged, Opening, Record, journal_path
 from groundstation.archive.reader import Recording, session_of
 from groundstation.archive.writer import RecordingWriter
+from groundstation.commanding.ledger import Ledger
 from groundstation.errors import UserError
 from groundstation.files import places
 from groundstation.station.pipeline import Pipeline
@@ -127,6 +128,12 @@ def _play(records: Iterable[Record], pipeline: Pipeline) -> Iterator[None]:
             with suppress(UserError):  # it was refused then too
                 pipeline.monitor.act(record.action, record.time)
         yield
+    for entry in Ledger(pipeline.history.events).entries.values():
+        if not entry.is_final and entry.stage != "unknown":
+            stage = "cancelled" if entry.stage == "queued" else "unknown"
+            detail = {"id": entry.id, "stage": stage, "reason": f"it was {entry.stage} when the station died"}
+            text = f"{entry.description}: {stage} ({detail['reason']})"
+            pipeline.note(Event(pipeline.history.end, time.time(), "command", entry.vehicle, text, detail))
     message = "The station did not stop cleanly; this recording was rebuilt from its journal"
     pipeline.note(Event(pipeline.history.end, time.time(), "station", "", message))
 

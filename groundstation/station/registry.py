@@ -1,6 +1,7 @@
 """How consoles find the stations that run on this machine."""
 
 import os
+import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,15 +18,19 @@ class Listing(msgspec.Struct, frozen=True):
     endpoint: str
     recording: str
     pid: int
+    secret: str | None = None  # the file of its key, if it has one
 
 
 @contextmanager
-def announce(endpoint: str, recording: Path) -> Iterator[None]:
+def announce(endpoint: str, recording: Path, secret: Path | None = None) -> Iterator[None]:
     """Lists a station for as long as it holds its lock, so that a killed one drops out by itself."""
     path = places.stations_folder() / f"{uuid.uuid4().hex}.json"
     try:
         with FileLock(path.with_suffix(".lock")):
-            path.write_bytes(msgspec.json.encode(Listing(endpoint, str(recording), os.getpid())))
+            listing = Listing(
+                from_here(endpoint), str(recording), os.getpid(), str(secret.absolute()) if secret else None
+            )
+            path.write_bytes(msgspec.json.encode(listing))
             yield
     finally:
         _forget(path)
@@ -57,6 +62,15 @@ def choose(endpoint: str | None, how: str) -> str:
         lines = "".join(f"\n  {listing.endpoint}  recording {listing.recording}" for listing in listings)
         raise UserError(f"{len(listings)} stations are running. Choose one {how}:{lines}")
     return listings[0].endpoint
+
+
+def from_here(endpoint: str) -> str:
+    """Where this machine reaches a station that listens on every interface."""
+    return re.sub(r"^tcp://(\*|0\.0\.0\.0):", "tcp://127.0.0.1:", endpoint)
+
+
+def secret_of(endpoint: str) -> Path | None:
+    return next((Path(one.secret) for one in running() if one.secret and one.endpoint == endpoint), None)
 
 
 def _forget(path: Path) -> None:

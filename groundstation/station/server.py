@@ -1,7 +1,6 @@
 """The station: one loop that takes in telemetry, sends commands and answers consoles."""
 
 import threading
-import time
 import traceback
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -13,17 +12,21 @@ import msgspec
 import zmq
 
 from groundstation.archive.journal import Acted, Logged
-from groundstation.commanding.dispatcher import Contact, Dispatcher
+from groundstation.commanding.authority import Operator
+from groundstation.commanding.tracking import Contact
 from groundstation.errors import UserError
 from groundstation.link.downlink import Downlink, StationClock
-from groundstation.link.sockets import attach, open_socket, waiting
+from groundstation.link.keys import station_secret
 from groundstation.link.uplink import Uplink
 from groundstation.station import protocol, registry
+from groundstation.station.consoles import Consoles
+from groundstation.station.desk import Desk
 from groundstation.station.pipeline import Pipeline, new_configuration
 from groundstation.station.processes import simulator
 from groundstation.station.recorder import Recorder
 from groundstation.station.recordings import claim
 from groundstation.station.settings import Settings
+from groundstation.telemetry.actions import Action
 from groundstation.telemetry.dictionary import read_layer
 from groundstation.telemetry.events import Event
 from groundstation.telemetry.queries import Query
@@ -39,16 +42,19 @@ def serve(settings: Settings, stop: threading.Event, tell: Callable[[str], objec
     with ExitStack() as stack:
         clock = StationClock()
         downlink = stack.enter_context(closing(Downlink(settings.telemetry, settings.bind, clock)))
-        uplink = stack.enter_context(closing(Uplink(settings.commands)))
-        consoles = stack.enter_context(open_socket(zmq.ROUTER, linger=200, sndhwm=16))
-        endpoint = attach(consoles, settings.console or "tcp://127.0.0.1:*", bind=True)
+        uplink = stack.enter_context(closing(Uplink(settings.commands, settings.keys)))
+        consoles = stack.enter_context(closing(Consoles(settings)))
+        endpoint = consoles.port.endpoint
         path = stack.enter_context(
             claim(settings.record, settings.demo.scenario if settings.demo else "session")
         )
         child = stack.enter_context(simulator(settings.demo, settings)) if settings.demo else None
         station = _Station(settings, path, clock, downlink, uplink, stop, tell)
         stack.callback(station.recorder.abandon)
-        stack.enter_context(registry.announce(endpoint, path))
+        stack.callback(station.desk.foresight.close)
+        stack.enter_context(
+            registry.announce(endpoint, path, settings.keys and station_secret(settings.keys))
+        )
         tell(f"Station at {endpoint}, hearing {', '.join(downlink.endpoints)}, recording to {path}")
         while not stop.is_set():
             station.turn(consoles)
@@ -79,39 +85,41 @@ class _Station:
         )
         self._history = self._pipeline.history
         self.recorder = Recorder(path, self._history, lambda problem: self.log("station", "", problem))
-        self._dispatcher = Dispatcher(uplink, self._contacts, self.log)
+        self.desk = Desk(self._pipeline, uplink, self._contacts, self.log, self._act, settings.needs_approval)
         self._next_batch = self._next_chores = 0.0
+        self._problem = ""
         for failure in catalogue().failures:
             self.log("station", "", failure)
 
-    def turn(self, consoles: zmq.Socket[bytes]) -> None:
-        sockets = [(socket, zmq.POLLIN) for socket in (consoles, *self._uplink.sockets.values())]
+    def turn(self, consoles: Consoles) -> None:
+        asking = consoles.port.socket
+        sockets = [(socket, zmq.POLLIN) for socket in (asking, *self._uplink.sockets.values())]
         ready = dict(zmq.zmq_poll(sockets, max(0, round(1000 * (self._next_batch - self._clock.now())))))
         now = self._clock.now()
         chores = now >= self._next_chores
         if now >= self._next_batch - 0.001:
             self._next_batch = now + (0 if self._take_batch(chores) else _GATHER)
-        if ready.keys() - {consoles}:
-            self._dispatcher.listen(now)
-        if consoles in ready:
-            for frames in waiting(consoles, 16):
-                if len(frames) == 3:
-                    consoles.send_multipart([*frames[:2], protocol.encode(self._respond(frames[2]))])
+        if ready.keys() - {asking}:
+            self._guarded(self.desk.listen)
+        if asking in ready:
+            consoles.serve(self._respond)
         if chores:
             self._next_chores = now + _CHORES
-            self._dispatcher.watch(now)
+            self._guarded(self.desk.watch)
         self.recorder.save()
 
     def finish(self) -> None:
         deadline = self._clock.now() + _LAST_CALL
         while self._take_batch(even_if_empty=False) and self._clock.now() < deadline:
             self.recorder.save()
-        self._dispatcher.listen(self._clock.now())
+        self._guarded(self.desk.finish)
         self._pipeline.finish()
         self.recorder.finish()
 
     def log(self, kind: str, vehicle: str, message: str, detail: dict[str, Any] | None = None) -> None:
-        event = Event(self._history.end, self._clock.now(), kind, vehicle, message, detail or {})
+        event = Event(
+            self._history.end, self._clock.now(), kind, vehicle, message, msgspec.to_builtins(detail or {})
+        )
         self.recorder.journal(Logged(event))
         self._pipeline.note(event)
 
@@ -123,27 +131,54 @@ class _Station:
             self._pipeline.ingest(frames)
         return self._downlink.is_behind
 
-    def _respond(self, request: bytes) -> protocol.Response:
+    def _guarded(self, chore: Callable[[float], None]) -> None:
+        """Whatever a vehicle answers, the recording must go on."""
         try:
-            match protocol.decode(request, protocol.Request):
+            chore(self._clock.now())
+        except Exception as error:
+            if (problem := f"The uplink met an error: {type(error).__name__}: {error}") != self._problem:
+                traceback.print_exc()
+                self._problem = problem
+                self.log("station", "", problem)
+
+    def _act(self, action: Action) -> None:
+        self.recorder.journal(record := Acted(action, self._clock.now()))
+        self._pipeline.monitor.act(action, record.time)
+
+    def _respond(self, request: protocol.Request, operator: Operator) -> protocol.Response:
+        desk, now = self.desk, self._clock.now()
+        desk.authority.greet(operator, now)
+        try:
+            match request:
                 case protocol.Ask(queries):
-                    answers = [self._answer(query) for query in queries]
-                    return protocol.Answers(self._status(), answers)
-                case protocol.Send(order, deadline):
-                    if time.time() > deadline and order.name != "abort":
-                        raise UserError("Nothing was sent: the order waited too long for the station.")
-                    return protocol.Sent(*self._dispatcher.submit(order, self._clock.now()))
+                    return protocol.Answers(self._status(operator), list(map(self._answer, queries)))
+                case protocol.Send(order, deadline) if now <= deadline or order.name == "abort":
+                    return desk.send(order, operator, now)
+                case protocol.Approve(key, deadline) if now <= deadline:
+                    return desk.approve(key, operator, now)
+                case protocol.Send() | protocol.Approve():
+                    raise UserError("Nothing was sent: the order waited too long for the station.")
+                case protocol.Cancel(key):
+                    return desk.cancel(key, operator, now)
+                case protocol.Judge(order):
+                    return protocol.Judged(desk.check(order, now))
+                case protocol.Recall():
+                    return desk.foresight.recall()
+                case protocol.Rehearse(order, flights):
+                    desk.authority.require(operator, needs_authority=False)
+                    desk.rehearse(order, flights, now) if order else desk.foresight.cancel()
+                    return desk.foresight.recall()
+                case protocol.Hand(move, text):
+                    desk.authority.move(operator, move, text, now)
                 case protocol.Act(action):
-                    self.recorder.journal(record := Acted(action, self._clock.now()))
-                    self._pipeline.monitor.act(action, record.time)
-                    return protocol.Done()
-                case _:
+                    desk.authority.require(operator, needs_authority=False)
+                    self._act(action)
+                case protocol.Stop():
+                    desk.authority.require(operator)
                     self._stop.set()
-                    return protocol.Done()
+            return protocol.Done()
         except UserError as error:
             return protocol.Refused(str(error))
-        except msgspec.DecodeError as error:
-            return protocol.Refused(f"The station did not understand; is it of another version? ({error})")
         except Exception as error:  # whatever a console asks, the recording must go on
             traceback.print_exc()
             return protocol.Refused(f"The station could not answer: {type(error).__name__}: {error}")
@@ -164,10 +199,11 @@ class _Station:
             )
         return contacts
 
-    def _status(self) -> protocol.Status:
+    def _status(self, operator: Operator) -> protocol.Status:
         traffic, now = self._pipeline.traffic, self._clock.now()
         contacts, vehicles = self._contacts(), {}
-        usual = self._dispatcher.usual_targets(contacts)
+        authority, dispatcher = self.desk.authority, self.desk.dispatcher
+        usual = dispatcher.usual_targets(contacts)
         for name, contact in contacts.items():
             age = now - traffic.senders[name].heard
             vehicles[name] = protocol.VehicleStatus(
@@ -175,7 +211,7 @@ class _Station:
                 age > self._pipeline.monitor.link.patience(name),
                 traffic.senders[name].source,
                 contact.clock,
-                self._dispatcher.obstacle(name, contact),
+                dispatcher.obstacle(name, contact, now),
                 self._uplink.is_answering(name, now),
                 self._uplink.has_answered(name),
                 name in usual,
@@ -191,4 +227,12 @@ class _Station:
             len(self._history.events),
             self._pipeline.monitor.board.open,
             now,
+            protocol.Seat(
+                operator,
+                authority.obstacle(operator),
+                authority.holder,
+                authority.present(now),
+                self.desk.needs_approval,
+            ),
+            self.desk.foresight.status,
         )

@@ -25,3 +25,6 @@ class Settings:
     console: str | None = None  # None picks a free loopback port
     demo: Demo | None = None
     dictionaries: tuple[Path, ...] = ()
+    keys: Path | None = None  # the folder of the keys that consoles need
+    insecure: bool = False  # serve consoles beyond loopback with no keys
+    needs_approval: bool = False  # from a second operator

@@ -1,0 +1,85 @@
+from typing import TYPE_CHECKING, Annotated
+
+import msgspec
+import typer
+
+from groundstation.cli.ordering import At, Dv, Json, Station, Upload, Vehicle, connect
+from groundstation.cli.terminal import tell
+from groundstation.errors import UserError
+
+if TYPE_CHECKING:
+    from groundstation.commanding.orders import Order
+    from groundstation.telemetry.prediction import Prediction
+
+Flights = Annotated[int, typer.Option(min=2, max=200, metavar="N", help="How many seeds to fly.")]
+
+app = typer.Typer(
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    help="Fly a command in the simulator, from the running station's formation. Nothing is sent.",
+)
+
+
+@app.command()
+def plan(file: Upload, flights: Flights = 8, station: Station = None, as_json: Json = False) -> None:
+    """Rehearse a plan, as if it were loaded and started."""
+    from groundstation.commanding.orders import upload
+
+    _rehearse(upload("plan", file), flights, station, as_json)
+
+
+@app.command()
+def gains(file: Upload, flights: Flights = 8, station: Station = None, as_json: Json = False) -> None:
+    """Rehearse a gain set, on the running test or else on the plan that is on board."""
+    from groundstation.commanding.orders import upload
+
+    _rehearse(upload("gains", file), flights, station, as_json)
+
+
+@app.command()
+def start(at: At = None, flights: Flights = 8, station: Station = None, as_json: Json = False) -> None:
+    """Rehearse the plan that is on board."""
+    from groundstation.commanding.orders import Order
+
+    _rehearse(Order("start", at=at), flights, station, as_json)
+
+
+@app.command()
+def impulse(
+    vehicle: Vehicle,
+    dv: Dv,
+    at: At = None,
+    flights: Flights = 8,
+    station: Station = None,
+    as_json: Json = False,
+) -> None:
+    """Rehearse a change of one vehicle's velocity."""
+    from groundstation.commanding import orders
+
+    _rehearse(orders.impulse(vehicle, dv, at), flights, station, as_json)
+
+
+def _rehearse(order: "Order", flights: int, station: str | None, as_json: bool) -> None:
+    from groundstation.commanding import words
+    from groundstation.review.tables import print_columns
+    from groundstation.station.follower import Follower
+
+    def report_first(first: "Prediction") -> None:
+        if not (as_json or seen):
+            rows = map(words.spread_row, first.figures)
+            tell(f"First result: {', '.join(f'{label} {mean}' for label, mean, *_ in rows)}")
+        seen.append(first.flights)
+
+    seen: list[int] = []
+    with connect(station) as client:
+        prediction = Follower(client).rehearse(order, flights, report_first)
+    if as_json:
+        typer.echo(msgspec.json.encode(prediction))
+    elif rows := list(map(words.spread_row, prediction.figures)):
+        columns = {
+            title: {row[0]: row[place] for row in rows}
+            for place, title in enumerate(("mean", "least", "most"), 1)
+        }
+        print_columns(f"{prediction.description}: {flights} simulated flights", columns)
+    if prediction.problems:
+        raise UserError(f"In the rehearsal, {'; '.join(prediction.problems)}.")

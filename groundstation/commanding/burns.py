@@ -1,0 +1,71 @@
+"""Measures the Δv that each impulse gave, from the velocities before and after it."""
+
+import numpy as np
+
+from groundstation.commanding.orders import is_vector
+from groundstation.commanding.tracking import Tracked
+from groundstation.telemetry.block import Array
+from groundstation.telemetry.history import History
+from groundstation.telemetry.names import derived_topic
+from groundstation.telemetry.queries import Envelope, Latest
+
+_WINDOW = 2.0  # s over which a velocity is averaged
+_SETTLING = 3.0  # s for an estimator, which first believes the command, to learn from its measurements
+_PATIENCE = 60.0  # s for stored telemetry to come
+
+
+class Burns:
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._all: dict[str, Tracked] = {}
+        self._waiting: dict[str, float | None] = {}  # by id; the session time at which it was found complete
+
+    def add(self, command: Tracked) -> None:
+        if (
+            command.order.name == "impulse"
+            and is_vector(command.order.args.get("dv"))
+            and command.id not in self._all
+        ):
+            self._all[command.id], self._waiting[command.id] = command, None
+
+    def watch(self) -> None:
+        for key, since in list(self._waiting.items()):
+            command, now = self._all[key], self._history.end
+            if command.is_final:
+                self._waiting[key] = since = now if since is None else since
+                if command.stage != "completed" or self._measure(command) or now - since > _PATIENCE:
+                    del self._waiting[key]
+
+    def _measure(self, command: Tracked) -> bool:
+        """Returns whether it could. A controller or another impulse leaves no time to average in."""
+        name, began, ended = command.vehicle, command.began, command.ended
+        if began is None or ended is None:
+            return True
+        health = self._history.answer(Latest(f"{name}/health", ended + _SETTLING, fill=True))
+        is_disturbed = bool(health and health.values.get("test")) or any(
+            other is not command and other.vehicle == name and other.began is not None
+            and began - 2 * _WINDOW < other.began < ended + _SETTLING + _WINDOW
+            for other in self._all.values()
+        )  # fmt: skip
+        window, wait = (0.25, 0.0) if is_disturbed else (_WINDOW, _SETTLING)
+        state = self._history.series.get(f"{name}/state")
+        if state is None or state.end < ended + wait + window:
+            return state is None
+        before, after = (
+            self._velocity(name, began - window, began),
+            self._velocity(name, ended + wait, ended + wait + window),
+        )
+        if before is None or after is None:
+            return False
+        dv, wanted = after - before, np.array(command.order.args["dv"])
+        parts, off = ", ".join(f"{1000 * part:.1f}" for part in dv), np.linalg.norm(dv - wanted)
+        verdict = f"achieved ({parts}) mm/s, off by {1000 * off:.1f}" + ", amid other thrust" * is_disturbed
+        command.note(verdict, achieved=dv.tolist(), verdict=verdict)
+        return True
+
+    def _velocity(self, vehicle: str, start: float, end: float) -> Array | None:
+        for topic in (f"{vehicle}/state", derived_topic(vehicle, "mirror")):
+            values = self._history.answer(Envelope(topic, "velocity", start, end, 1000)).values
+            if values.shape[1:] == (3,) and (is_valid := np.isfinite(values).all(axis=1)).any():
+                return np.asarray(values[is_valid].mean(axis=0))
+        return None

@@ -1,0 +1,125 @@
+"""Checks an order against the formation as it is, before anything is sent."""
+
+from collections.abc import Iterator, Mapping
+
+import msgspec
+import numpy as np
+
+from groundstation.commanding import hazards, previews
+from groundstation.commanding.dispatcher import ROLL_CALL
+from groundstation.commanding.hazards import Check, Level
+from groundstation.commanding.orders import FORMATION_ORDERS, Order
+from groundstation.commanding.tracking import Contact
+from groundstation.errors import UserError
+from groundstation.files.toml import convert
+from groundstation.link.vehicle import Rejected
+from groundstation.plugin import Preview
+from groundstation.telemetry.names import unescape
+from groundstation.telemetry.situation import Situation
+from groundstation.testbeds import catalogue
+
+_OLDEST_STATE = 3.0  # s
+
+
+class Verdict(msgspec.Struct, frozen=True):
+    order: Order  # with its vehicles named
+    checks: list[Check]
+    situation: Situation
+    thrusts: bool
+    dv: dict[str, float] = {}  # m/s, by vehicle
+    paths: dict[str, np.ndarray] = {}
+
+    def at(self, *levels: Level) -> list[Check]:
+        return [check for check in self.checks if check.level in levels]
+
+    def refusal(self, override: str | None) -> str | None:
+        """Why the order may not go, with this reason for an override."""
+        blocking = self.at("invalid") or ([] if override and override.strip() else self.at("refused"))
+        advice = "" if self.at("invalid") else " To send it anyway, override the checks with a reason."
+        return (
+            f"Nothing was sent: {'; '.join(one.message for one in blocking)}.{advice}" if blocking else None
+        )
+
+
+def judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -> Verdict:
+    """`contacts` are the order's vehicles."""
+    order = msgspec.structs.replace(order, vehicles=tuple(contacts))
+    chosen = [one for one in situation.vehicles if one.name in contacts]
+    thrusts = order.name in ("start", "impulse") or (
+        order.name == "load_gains" and any(one.is_testing for one in chosen)
+    )
+    checks = [*_timing(order, contacts), *_freshness(situation, contacts, thrusts)]
+    testbed, preview = catalogue().testbeds.get(situation.testbed or ""), None
+    try:
+        if order.name == "load_gains" and testbed:
+            convert(order.args, testbed.gains, "the gain set")
+            checks.append(Check("ranges", "passed", "every value is in range, and every loop is stable"))
+        elif order.name == "impulse":
+            delay = 0.0 if order.at is None else max(0.0, order.at - contacts[order.vehicles[0]].clock)
+            preview = previews.of_impulse(order, situation, testbed, delay)
+        elif order.name in ("load_plan", "start"):
+            preview = previews.of_plan(order, situation, testbed)
+    except (UserError, Rejected) as error:
+        return Verdict(
+            order, [Check("ranges", "invalid", str(error).rstrip(".")), *checks], situation, thrusts
+        )
+    if isinstance(preview, str):
+        level: Level = "refused" if preview == previews.DIFFERENT_PLANS else "caution"
+        checks.append(Check("path", level, f"the path is not checked, since {preview}"))
+    if not isinstance(preview, Preview):
+        return Verdict(order, checks, situation, thrusts, _sizes(order))
+    checks += [Check("thrust", "refused", problem) for problem in preview.too_hard]
+    if testbed and testbed.model and not preview.too_hard:
+        checks.append(Check("thrust", "passed", "it is in range, and the thrusters can fly it"))
+    checks += [
+        *hazards.clearances(preview, situation, order.name == "impulse"),
+        *hazards.fuel(preview, situation),
+    ]
+    names = [one.name for one in situation.vehicles]
+    dv = {
+        name: float(total) for name, total in zip(names, preview.dv[:, -1], strict=True) if name in contacts
+    }
+    paths = {
+        name: path for name, path in zip(names, preview.positions, strict=True) if np.isfinite(path).all()
+    }
+    return Verdict(order, checks, situation, thrusts, dv, paths)
+
+
+def _sizes(order: Order) -> dict[str, float]:
+    return (
+        dict.fromkeys(order.vehicles, float(np.linalg.norm(order.args["dv"])))
+        if order.name == "impulse"
+        else {}
+    )
+
+
+def _timing(order: Order, contacts: Mapping[str, Contact]) -> Iterator[Check]:
+    is_together = order.name in FORMATION_ORDERS and len(contacts) > 1
+    for name, one in contacts.items():
+        lead = 2 * ROLL_CALL * one.pace * is_together
+        if order.at is not None and not one.clock + lead <= order.at < 1e11:
+            what = (
+                "has passed"
+                if order.at < one.clock
+                else "leaves no time to call it off"
+                if order.at < 1e11
+                else "is no time"
+            )
+            clock = f"{unescape(name)}'s clock reads {one.clock:.1f} s"
+            yield Check("time tag", "invalid", f"the time tag of {order.at:.10g} s {what}: {clock}")
+            return
+
+
+def _freshness(situation: Situation, contacts: Mapping[str, Contact], thrusts: bool) -> Iterator[Check]:
+    problems = []
+    for one in situation.vehicles:
+        name, contact = unescape(one.name), contacts.get(one.name)
+        if contact and contact.stale:
+            problems.append(f"{name} has not been heard for {contact.age:.0f} s")
+        elif contact and thrusts and one.age > _OLDEST_STATE * contact.pace:
+            problems.append(f"{name}'s last state is {one.age:.0f} s old")
+        elif contact and thrusts and not one.is_converged:
+            problems.append(f"{name}'s estimator has not converged")
+    yield from (Check("telemetry", "refused", problem) for problem in problems)
+    if not problems:
+        yield Check("telemetry", "passed", f"it is {max(one.age for one in contacts.values()):.1f} s old")

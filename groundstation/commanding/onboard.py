@@ -1,0 +1,124 @@
+"""Works out the formation's Situation from its telemetry."""
+
+import json
+import math
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from groundstation.commanding.orders import UploadKind, read_content, upload_folders
+from groundstation.errors import UserError
+from groundstation.files import places
+from groundstation.link.wire import content_hash
+from groundstation.telemetry.facts import Facts
+from groundstation.telemetry.history import History
+from groundstation.telemetry.names import derived_topic, natural_order
+from groundstation.telemetry.queries import Latest, Row
+from groundstation.telemetry.situation import Scheduled, Situation, Vector, VehicleState
+
+_CURRENT = 2.5  # s for which a test's reference and progress count
+_NO_ROW = Row(-math.inf, {})
+
+
+def shelve(content: dict[str, Any]) -> None:
+    """Keeps an upload under its hash, so that a later station knows what a vehicle reports."""
+    with suppress(OSError, UserError):  # then the next station only says that it does not know it
+        (places.uploads_folder() / f"{content_hash(content)}.json").write_text(json.dumps(content), "utf-8")
+
+
+def situation(
+    history: History, facts: Facts, names: Sequence[str], time: float, scheduled: list[Scheduled]
+) -> Situation:
+    testbeds = {facts.testbed(name) for name in names}
+    vehicles = [_vehicle(history, facts, name, time) for name in sorted(names, key=natural_order)]
+    return Situation(time, testbeds.pop() if len(testbeds) == 1 else None, vehicles, scheduled)
+
+
+def _vehicle(history: History, facts: Facts, name: str, time: float) -> VehicleState:
+    def latest(topic: str) -> Row:
+        return history.answer(Latest(topic, time + 1e-6, fill=True)) or _NO_ROW
+
+    state, reference, health, progress, info, gains = (
+        latest(f"{name}/{packet}") for packet in ("state", "reference", "health", "progress", "info", "gains")
+    )
+    fuel, mirror = (latest(derived_topic(name, packet)) for packet in ("fuel", "mirror"))
+    position, age = _vector(state, "position"), time - state.time
+    velocity = _vector(state, "velocity") or _vector(mirror, "velocity") or (0.0, 0.0, 0.0)
+    if position:
+        position = _triple(np.array(position) + age * np.array(velocity))
+    is_testing, place = bool(_number(health, "test")), _vector(reference, "position")
+    elapsed, duration = (_number(progress, key) for key in ("elapsed", "duration"))
+    has_progress = is_testing and time - progress.time < _CURRENT
+    attitude, corners = np.array(state.values.get("attitude", ()), float), facts.volume(name)
+    norm = np.linalg.norm(attitude) if attitude.shape == (4,) else math.nan
+    return VehicleState(
+        name,
+        position,
+        velocity,
+        tuple((attitude / norm).tolist()) if 0 < norm < math.inf else (0.0, 0.0, 0.0, 1.0),
+        _vector(state, "rate") or (0.0, 0.0, 0.0),
+        state.values.get("converged") != 0,
+        age if position else 0.0,
+        (place, _vector(reference, "velocity") or velocity)
+        if place and time - reference.time < _CURRENT
+        else None,
+        is_testing,
+        duration - elapsed - (time - progress.time)
+        if has_progress and elapsed is not None and duration
+        else None,
+        _number(fuel, "left"),
+        _number(fuel, "used") or 0.0,
+        facts.number(name, "radius"),
+        None if corners is None else (_triple(corners[0]), _triple(corners[1])),
+        _by_hash("plan", info),
+        _by_hash("gains", info) or _table(gains.values.get("content")),
+    )
+
+
+def _by_hash(kind: UploadKind, info: Row) -> dict[str, Any] | None:
+    digest = info.values.get(f"{kind}_hash")
+    if not (isinstance(digest, str) and re.fullmatch(r"[0-9a-f]{8,64}", digest)):
+        return None
+    with suppress(OSError, UserError):
+        for path in places.uploads_folder().glob(f"{digest}*.json"):
+            if (content := _table(path.read_bytes())) and content_hash(content).startswith(digest):
+                return content
+    return next((content for known, content in _shipped(kind).items() if known.startswith(digest)), None)
+
+
+@cache
+def _shipped(kind: UploadKind) -> dict[str, dict[str, Any]]:
+    found = {}
+    for path in (path for folder in upload_folders(kind) for path in folder.glob("*.toml")):
+        with suppress(UserError):
+            content = read_content(kind, str(path))[1]
+            found[content_hash(content)] = content
+    return found
+
+
+def _table(text: object) -> dict[str, Any] | None:
+    try:
+        return msgspec.json.decode(text, type=dict[str, Any]) if isinstance(text, str | bytes) else None
+    except msgspec.DecodeError:
+        return None
+
+
+def _number(row: Row, field: str) -> float | None:
+    value = row.values.get(field)
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
+
+
+def _vector(row: Row, field: str) -> Vector | None:
+    values = row.values.get(field)
+    is_usable = isinstance(values, list) and len(values) == 3 and all(abs(one) < 1e30 for one in values)
+    return _triple(np.array(values, float)) if is_usable else None
+
+
+def _triple(values: np.ndarray) -> Vector:
+    x, y, z = values.tolist()
+    return x, y, z

@@ -1,0 +1,58 @@
+"""The paths that an order would have the formation fly."""
+
+import numpy as np
+
+from groundstation.commanding.orders import Order
+from groundstation.files.toml import convert
+from groundstation.link.vehicle import Rejected
+from groundstation.plugin import Preview, Testbed
+from groundstation.telemetry.block import Array
+from groundstation.telemetry.situation import Situation
+
+DIFFERENT_PLANS = "the vehicles have different plans on board"
+_HORIZON, _STEP = 60.0, 0.25  # s of coasting after an impulse
+
+
+def of_plan(order: Order, situation: Situation, testbed: Testbed | None) -> Preview | str:
+    """Or why there is none."""
+    plans = [order.args if order.name == "load_plan" else one.plan for one in situation.vehicles]
+    plan = convert(plans[0], testbed.plan, "the plan") if testbed and plans[0] is not None else None
+    if not (testbed and testbed.model):
+        return "these vehicles have no testbed model"
+    if any(one.is_testing for one in situation.vehicles if one.name in order.vehicles) and order.at is None:
+        raise Rejected("a test is already running; abort it first")
+    if any(one != plans[0] for one in plans):
+        return DIFFERENT_PLANS
+    if plan is None:
+        return "the station does not know the plan on board"
+    if any(one.position is None for one in situation.vehicles):
+        return "not every vehicle sends a position"
+    return testbed.model.preview(situation, plan)
+
+
+def of_impulse(order: Order, situation: Situation, testbed: Testbed | None, delay: float) -> Preview | str:
+    """Straight lines, from the burn on. The impulses that are already tagged count too."""
+    dv = np.array(convert(order.args.get("dv"), tuple[float, float, float], "the Δv"))
+    targets = [situation.vehicle(name) for name in order.vehicles]
+    lasts, fuel = testbed.model.burn(targets[0], dv) if testbed and testbed.model else (0.0, 0.0)
+    if any(one.position is None for one in targets):
+        return "the vehicle sends no position"
+    time = np.arange(0, _HORIZON, _STEP)
+    is_target = np.array([one in targets for one in situation.vehicles])[:, None]
+    burnt = np.clip(time / (lasts or 1e-9), 0, 1)
+    moved = (np.cumsum(burnt) - burnt / 2)[:, None] * _STEP * dv
+    steps = [f"{moment:.0f} s after the burn starts" for moment in time]
+    positions = drift(situation, delay + time) + is_target[..., None] * moved
+    share = is_target * burnt
+    return Preview(delay + time, steps, positions, share * np.linalg.norm(dv), share * fuel, [])
+
+
+def drift(situation: Situation, time: Array) -> Array:
+    paths = []
+    for one in situation.vehicles:
+        path = np.array(one.position or (np.nan,) * 3) + time[:, None] * one.velocity
+        for other in situation.scheduled:
+            if (other.vehicle, other.name) == (one.name, "impulse"):
+                path = path + np.maximum(0, time - other.delay)[:, None] * other.args["dv"]
+        paths.append(path)
+    return np.array(paths)

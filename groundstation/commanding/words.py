@@ -1,0 +1,62 @@
+"""Verdicts, rehearsals and commands as people read them, in a terminal or a window."""
+
+from groundstation.commanding.checks import Verdict
+from groundstation.commanding.content import inline
+from groundstation.commanding.hazards import Check
+from groundstation.commanding.ledger import Entry
+from groundstation.commanding.orders import describe
+from groundstation.telemetry.names import unescape
+from groundstation.telemetry.prediction import Spread
+
+_MARKS = {"passed": "✓", "caution": "▲", "refused": "✗", "invalid": "✗"}
+_FACTS = {
+    "operator": "Sent by",
+    "approver": "Approved by",
+    "override": "Checks overridden",
+    "hash": "Hash echoed",
+}
+
+
+def headline(verdict: Verdict) -> str:
+    """The order, its vehicles, and the Δv that it asks of each."""
+    order = verdict.order
+    text = describe(order.name, order.args, order.at)
+    if order.name == "start" and (plan := verdict.situation.vehicle(order.vehicles[0]).plan):
+        text = text.replace("the test", f"“{plan.get('name')}”")
+    each = (
+        unescape(name) + (f" (Δv {1000 * verdict.dv[name]:.3g} mm/s)" if name in verdict.dv else "")
+        for name in order.vehicles
+    )
+    return f"{text}\non {', '.join(each)}"
+
+
+def check_line(check: Check) -> str:
+    return f"{_MARKS[check.level]} {check.name.capitalize()}: {check.message}"
+
+
+def spread_row(spread: Spread) -> tuple[str, str, str, str]:
+    """The label with its unit; then mean, least and most."""
+    unit = {"m": "mm", "kg": "g"}[spread.units]
+    mean, least, most = (
+        f"{1000 * value:.{0 if value >= 0.1 else 2}f}" for value in (spread.mean, spread.least, spread.most)
+    )
+    return f"{spread.label} ({unit})", mean, least, most
+
+
+def story(entry: Entry, origin: float) -> str:
+    """All that was recorded of one command. Times count from `origin`."""
+    facts, prefix = entry.facts, len(entry.description.partition(" at ")[0])
+    lines = [f"{entry.description}, on {unescape(entry.vehicle)}", f"Id: {entry.id}"]
+    lines += [f"{label}: {facts[key]}" for key, label in _FACTS.items() if facts.get(key)]
+    lines += [
+        "",
+        *(
+            f"{event.time - origin:.1f} s  {event.message[prefix:].partition(': ')[2]}"
+            for event in entry.events
+        ),
+    ]
+    if checks := facts.get("checks"):
+        lines += ["", *(check_line(Check(**check)) for check in checks)]
+    if facts["args"]:
+        lines += ["", *(f"{key} = {inline(value)}" for key, value in facts["args"].items())]
+    return "\n".join(lines)

@@ -1,0 +1,200 @@
+"""Where every order passes: authority, checks, approval, the send, and what is watched after it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from groundstation.commanding import onboard
+from groundstation.commanding.authority import Authority, Operator
+from groundstation.commanding.burns import Burns
+from groundstation.commanding.checks import Verdict, judge
+from groundstation.commanding.dispatcher import Dispatcher
+from groundstation.commanding.orders import Order, describe, is_vector
+from groundstation.commanding.tracking import Batch, Contact, Log
+from groundstation.commanding.unison import Unison
+from groundstation.errors import UserError
+from groundstation.link.uplink import Uplink
+from groundstation.link.wire import UPLOADS
+from groundstation.station import protocol
+from groundstation.station.foresight import Foresight
+from groundstation.station.pipeline import Pipeline
+from groundstation.telemetry.actions import Action
+from groundstation.telemetry.situation import Scheduled, Situation
+
+APPROVAL_WAIT = 60.0  # s
+
+
+class Desk:
+    def __init__(
+        self,
+        pipeline: Pipeline,
+        uplink: Uplink,
+        contacts: Callable[[], dict[str, Contact]],
+        log: Log,
+        act: Callable[[Action], None],
+        needs_approval: bool,
+    ) -> None:
+        self.dispatcher = Dispatcher(uplink, contacts, log)
+        self.authority = Authority(lambda message: log("authority", "", message, {}))
+        self.foresight = Foresight(self._situate, act)
+        self.needs_approval = needs_approval
+        self._history, self._facts = pipeline.history, pipeline.monitor.facts
+        self._contacts, self._log = contacts, log
+        self._unison, self._burns = Unison(self.dispatcher, act), Burns(pipeline.history)
+        self._queue: dict[str, Batch] = {}  # awaiting approval
+
+    def check(self, order: Order, now: float) -> Verdict:
+        targets, _ = self.dispatcher.targets(order, now)
+        return judge(order, self._situate(self._history.end, None, *targets), targets)
+
+    def rehearse(self, order: Order, flights: int, now: float) -> None:
+        verdict = self.check(order, now)
+        if invalid := verdict.at("invalid"):
+            raise UserError(f"It cannot be rehearsed: {invalid[0].message}.")
+        if any(
+            one.order.name == "impulse" and one.stage == "executing" for one in self.dispatcher.open.values()
+        ):
+            raise UserError("It cannot be rehearsed until the impulse that is under way has ended.")
+        offset = self._contacts()[verdict.order.vehicles[0]].offset
+        self.foresight.rehearse(
+            verdict.order, self._history.end, None if order.at is None else order.at + offset, flights
+        )
+
+    def send(self, order: Order, operator: Operator, now: float) -> protocol.Sent:
+        """A refusal is recorded too."""
+        try:
+            if order.name == "abort":
+                return self._abort(order, operator, now)
+            self.authority.require(operator)
+            verdict = self._passed(order, now)
+        except UserError as error:
+            what, detail = (
+                describe(order.name, order.args, order.at),
+                {"operator": operator.name, "order": order},
+            )
+            self._log("refusal", "", f"{what}, from {operator.name}. {error}", detail)
+            raise
+        self.authority.claim(operator)
+        wait: dict[str, Any] = {"reason": "until a second operator approves"} if self.needs_approval else {}
+        targets, _ = self.dispatcher.targets(verdict.order, now)
+        batch = self.dispatcher.queue(order, targets, operator.name, now, checks=verdict.checks, **wait)
+        if self.needs_approval:
+            self._queue[batch.id] = batch
+        else:
+            self._release(batch, verdict, now)
+        return _sent(batch)
+
+    def approve(self, key: str, operator: Operator, now: float) -> protocol.Sent:
+        """The checks run again, since the formation has moved on."""
+        self.authority.require(operator, needs_authority=False)
+        if (batch := self._queued(self._whole_id(key))) is None:
+            raise UserError("That command is not waiting for approval.")
+        if batch.operator == operator.name:
+            raise UserError(f"{operator.name} sent it, so another operator must approve it.")
+        try:
+            self.authority.require(Operator(batch.operator))
+            verdict = self._passed(batch.order, now)
+        except UserError as error:
+            self._withdraw(batch, "cancelled", str(error))
+            raise
+        del self._queue[batch.id]
+        for command in batch.commands:
+            command.note(f"approved by {operator.name}", approver=operator.name, checks=verdict.checks)
+        self._release(batch, verdict, now)
+        return _sent(batch)
+
+    def cancel(self, key: str, operator: Operator, now: float) -> protocol.Sent:
+        """Any operator may decline what awaits approval. Cancelling a time tag needs authority."""
+        batch = self._queued(key := self._whole_id(key))
+        self.authority.require(operator, needs_authority=batch is None)
+        if batch:
+            self._withdraw(batch, "cancelled", f"withdrawn by {operator.name}")
+            return protocol.Sent([], [])
+        command = self.dispatcher.open[key]
+        if command.at is None or command.known not in ("sent", "accepted"):
+            raise UserError(
+                "Only a command that waits for its time tag can be cancelled. Abort ends a running one."
+            )
+        self.dispatcher.targets(Order("cancel", (command.vehicle,)), now)
+        self.authority.claim(operator)
+        cancel = self.dispatcher.cancel(command, operator.name, now)
+        self.foresight.sent(cancel, thrusts=True)
+        return _sent(cancel)
+
+    def listen(self, now: float) -> None:
+        self.dispatcher.listen(now)
+        self._unison.watch(self._contacts(), now)
+
+    def watch(self, now: float) -> None:
+        for command in self.dispatcher.open.values():
+            self._burns.add(command)
+        self.dispatcher.watch(now)
+        self._unison.watch(self._contacts(), now)
+        self._burns.watch()
+        self.foresight.watch(self._history.end)
+        for batch in [batch for batch in self._queue.values() if now - batch.queued > APPROVAL_WAIT]:
+            self._withdraw(batch, "expired", f"no one approved it within {APPROVAL_WAIT:g} s")
+
+    def finish(self, now: float) -> None:
+        self.dispatcher.listen(now)
+        self.dispatcher.finish()
+
+    def _abort(self, order: Order, operator: Operator, now: float) -> protocol.Sent:
+        self.authority.require(operator, needs_authority=False)
+        try:
+            targets, missed = self.dispatcher.targets(order, now)
+            batch = self.dispatcher.queue(Order("abort"), targets, operator.name, now)
+            self.dispatcher.release(batch, now)
+        finally:  # even with no link
+            for waiting in list(self._queue.values()):
+                self._withdraw(waiting, "cancelled", f"aborted by {operator.name}")
+        self.foresight.sent(batch, thrusts=True)
+        return _sent(batch, missed)
+
+    def _passed(self, order: Order, now: float) -> Verdict:
+        verdict = self.check(order, now)
+        if refusal := verdict.refusal(order.override):
+            raise UserError(refusal)
+        return verdict
+
+    def _release(self, batch: Batch, verdict: Verdict, now: float) -> None:
+        self.dispatcher.release(batch, now)
+        self._unison.add(batch, now)
+        self.foresight.sent(batch, verdict.thrusts)
+        if batch.order.name in UPLOADS:
+            onboard.shelve(batch.order.args)
+
+    def _withdraw(self, batch: Batch, stage: str, reason: str) -> None:
+        del self._queue[batch.id]
+        for command in batch.commands:
+            command.advance(stage, reason)
+
+    def _queued(self, key: str) -> Batch | None:
+        return next(
+            (batch for batch in self._queue.values() if any(one.id == key for one in batch.commands)), None
+        )
+
+    def _whole_id(self, start: str) -> str:
+        found = [
+            key
+            for key, one in self.dispatcher.open.items()
+            if start and key.startswith(start) and not one.is_final
+        ]
+        if len(found) != 1:
+            raise UserError(f"{'Several commands have' if found else 'No open command has'} the id {start}.")
+        return found[0]
+
+    def _situate(self, time: float, without: Batch | None, *also: str) -> Situation:
+        """Of the formation, and of `also`. The commands of `without` do not count as waiting."""
+        contacts, left_out = self._contacts(), {one.id for one in without.commands} if without else set()
+        waiting = [
+            Scheduled(one.vehicle, one.order.name, one.order.args, one.at + one.contact.offset - time)
+            for one in self.dispatcher.open.values()
+            if one.stage == "accepted" and one.at is not None and one.id not in left_out
+            and (one.order.name != "impulse" or is_vector(one.order.args.get("dv")))
+        ]  # fmt: skip
+        names = list(dict.fromkeys([*self.dispatcher.usual_targets(contacts), *also]))
+        return onboard.situation(self._history, self._facts, names, time, waiting)
+
+
+def _sent(batch: Batch, missed: list[str] | None = None) -> protocol.Sent:
+    return protocol.Sent([command.id for command in batch.commands], missed or [])

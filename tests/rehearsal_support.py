@@ -1,0 +1,91 @@
+"""Flies an order offline, held to the prediction that the station would make for it."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from groundstation.commanding import onboard
+from groundstation.commanding.orders import Order, upload
+from groundstation.review.metrics import measure
+from groundstation.simulation import rehearsal
+from groundstation.simulation.forecast import predict
+from groundstation.simulation.runner import Sortie, fly_offline
+from groundstation.station.pipeline import Pipeline
+from groundstation.station.protocol import FLIGHTS
+from groundstation.telemetry.actions import Predict
+from groundstation.telemetry.channels import split_name
+from groundstation.telemetry.situation import Scheduled
+from paper_support import variant
+from support import whole
+
+START = Order("start")
+# Each with its scenario, its order, when that runs, and whether a test is running by then.
+CASES = {
+    "circle": ("iss-circle", START, 15, False),
+    "spiral": ("iss-spiral", START, 15, False),
+    "pursuit": ("iss-cyclic-pursuit", START, 15, False),
+    "stop and stare": ("iss-stop-and-stare", START, 15, False),
+    "inspection": ("iss-inspection-realistic", START, 15, False),
+    "table circle": ("table-circle", START, 15, False),
+    "impulse while floating": (
+        "iss-drift",
+        Order("impulse", ("sat1",), {"dv": [0, 0.008, 0.003]}),
+        15,
+        False,
+    ),
+    "impulse during a test": ("iss-circle", Order("impulse", ("sat2",), {"dv": [0.005, 0, 0]}), 120, True),
+    "gains during a test": ("iss-circle", upload("gains", "gentle"), 20, True),
+}
+
+
+def situation_of(pipeline, time):
+    return onboard.situation(
+        pipeline.history, pipeline.monitor.facts, list(pipeline.history.vehicles), time, []
+    )
+
+
+def flown_to(scenario, time, seed=0, *faults):
+    pipeline = Pipeline({})
+    for frames in fly_offline(scenario, Sortie(seed, time, faults)):
+        pipeline.ingest(frames)
+    return pipeline
+
+
+class Held(NamedTuple):
+    prediction: object
+    history: object
+
+    @property
+    def alarms(self):
+        return measure(self.history).alarms
+
+    def worst(self):
+        """The largest departure of any sample as a share of its envelope's half-width, and its channel."""
+        found, nodes = [], self.prediction.start + np.array(self.prediction.times)
+        for channel, band in self.prediction.bands.items():
+            topic, field, index = split_name(channel)
+            time, values = (whole(self.history, topic, name) for name in ("session_time", field))
+            mean, width = (
+                np.interp(time, nodes, np.array(one, float), np.nan, np.nan)
+                for one in (band.mean, band.width)
+            )
+            share = abs((values if index is None else values[:, index]) - mean) / width
+            found.append((float(np.nanmax(share)), channel, float(time[np.nanargmax(share)])))
+        return max(found)
+
+
+def held(case, seed, *faults, flights=FLIGHTS):
+    name, order, at, is_testing = CASES[case]
+    scenario = variant(name, waits=not is_testing)
+    situation = situation_of(flown_to(scenario, at - 1, seed), at - 1)
+    names = order.vehicles or [one.name for one in situation.vehicles]
+    commands = [Scheduled(one, order.name, order.args, 1.0) for one in names]
+    prediction = predict(case, situation, [rehearsal.fly(situation, commands, n) for n in range(flights)])
+    scenario = replace(scenario, given_commands=[Scheduled(one, order.name, order.args, at) for one in names])
+    pipeline = Pipeline({})
+    pipeline.monitor.act(Predict(prediction), 0.0)
+    for frames in fly_offline(scenario, Sortie(seed, at + prediction.times[-1], faults)):
+        pipeline.ingest(frames)
+    pipeline.finish()
+    return Held(prediction, pipeline.history)
