@@ -7,6 +7,7 @@ from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineEdit, QMessageBox
 
 import support
+from groundstation.ui.confirmation import Confirmation
 
 
 def until(condition):
@@ -36,6 +37,16 @@ def choose(parent, text):
 def dialog(parent, kind=QMessageBox):
     (found,) = until(lambda: [one for one in parent.findChildren(kind) if one.isVisible()])
     return found
+
+
+def confirm(window):
+    box = dialog(window, Confirmation)
+    until(lambda: box.view.verdict)
+    if box.arm.isVisible():
+        assert not box.send.isEnabled()
+        click(box.arm)
+    click(box.send)
+    until(lambda: not [one for one in window.findChildren(Confirmation) if one.isVisible()])
 
 
 def pick_file(parent, path):

@@ -14,7 +14,7 @@ from groundstation.files.toml import convert, write_toml
 from groundstation.plugin import Fault
 from groundstation.simulation import faults
 from groundstation.telemetry import dictionary
-from groundstation.telemetry.actions import Action, Extend, LoadTank
+from groundstation.telemetry.actions import Extend, LoadTank, OperatorAction
 from groundstation.telemetry.channels import find
 from groundstation.telemetry.dictionary import Bounds, Dictionary, Layer, Limit
 from groundstation.telemetry.names import unescape
@@ -26,7 +26,7 @@ _OPERATOR = "the operator"
 _BOUNDS = (("warning", "high"), ("caution", "high"), ("caution", "low"), ("warning", "low"))
 
 
-def _act(session: Session, form: Form, action: Action) -> None:
+def _act(session: Session, form: Form, action: OperatorAction) -> None:
     """The form closes once the station has agreed."""
 
     def answered(refusal: str | None) -> None:

@@ -54,6 +54,10 @@ class LiveFeed:
         return bool(self._queries) and time.monotonic() - self._unanswered_since > _LOST
 
     @property
+    def deadline(self) -> float:
+        return self._client.deadline
+
+    @property
     def status_age(self) -> float:
         return time.monotonic() - self._answered
 
@@ -74,9 +78,7 @@ class LiveFeed:
         if self._queries and (not self._numbers or now - self._posted > _ASK_AGAIN):
             self._post()
         for number in [number for number, (sent, _) in self._orders.items() if now - sent > client.PATIENCE]:
-            self._orders.pop(number)[1](
-                protocol.Refused("The station did not answer; the command may not have gone.")
-            )
+            self._orders.pop(number)[1](protocol.Refused("The station did not answer; it may not have gone."))
         return answers
 
     def send(self, request: protocol.Request, answered: Callable[[protocol.Response], None]) -> None:

@@ -4,15 +4,16 @@ import math
 from pathlib import Path
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QPushButton, QWidget
+from PySide6.QtWidgets import QMenu, QPushButton, QToolButton, QWidget
 
 from groundstation.commanding.orders import Order
-from groundstation.station.protocol import Status
+from groundstation.station.protocol import Seat, Status
 from groundstation.telemetry.queries import Latest, Row
 from groundstation.telemetry.traffic import TOTAL_TOPIC
 from groundstation.ui import wording
 from groundstation.ui.feeds import FileFeed
 from groundstation.ui.frame import Draw, Frame
+from groundstation.ui.seat_menu import fill_seat_menu
 from groundstation.ui.session import Session
 from groundstation.ui.widgets import Label, button, enable, row, set_tip
 
@@ -32,6 +33,11 @@ class Header(QWidget):
         self.alarms = QPushButton()
         self.alarms.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         set_tip(self.alarms, "Show the alarms. F9 acknowledges them all.")
+        self.seat, seats = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup), QMenu(self)
+        self.seat.setProperty("small", True)
+        self.seat.setMenu(seats)
+        self.seat.hide()
+        seats.aboutToShow.connect(lambda: fill_seat_menu(seats, self.window(), session))
         items = (
             self.mode,
             self.test,
@@ -39,6 +45,7 @@ class Header(QWidget):
             self.alarms,
             self.downlink,
             self.uplink,
+            self.seat,
             self.recording,
             self.abort,
         )
@@ -163,18 +170,26 @@ class Header(QWidget):
                 _traffic(status.rate, status.lost, status.skipped), tip=", ".join(status.telemetry)
             )
         self._show_uplink(status)
+        self._show_seat(status.seat)
         if status.recording_problem:
             self.recording.say("▲ RECORDING FAULT", "warning", status.recording_problem)
         else:
             self.recording.say(
                 "● REC", "good", f"Recording {Path(status.recording).name} in {Path(status.recording).parent}"
             )
-        abortable = any(one.source != "replay" for one in vehicles)
+        abortable = any(one.source != "replay" for one in vehicles) and not status.seat.operator.is_observer
         enable(
             self.abort,
             None if abortable else self._session.obstacle(),
             "End the test and close all thrusters (F12)",
         )
+
+    def _show_seat(self, seat: Seat) -> None:
+        """It shows only once there is anyone else to think of."""
+        own = seat.operator
+        text = "in command" if seat.holder == own.name else f"{seat.holder or 'no one'} commands"
+        self.seat.setText(f"{own.name}: {'observing' if own.is_observer else text} ▾".replace("&", "&&"))
+        self.seat.setVisible(len(seat.present) > 1 or seat.needs_approval or seat.obstacle is not None)
 
     def _show_uplink(self, status: Status) -> None:
         commandable = {

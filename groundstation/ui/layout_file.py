@@ -25,6 +25,7 @@ PanelKind = Literal[
     "alarms",
     "mirror",
     "designer",
+    "rehearsal",
     "phase-plane",
     "relative",
     "thrusters",

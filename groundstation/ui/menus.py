@@ -16,11 +16,12 @@ from groundstation.files import places
 from groundstation.simulation.faults import fault_kinds
 from groundstation.testbeds import catalogue
 from groundstation.ui import dialogs
+from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.layout_file import PanelSpec, layout_folders, load_layout, save_layout
 from groundstation.ui.panels.alarms import acknowledge
 from groundstation.ui.panels.channels import ChannelsPanel
 from groundstation.ui.panels.kinds import PANELS
-from groundstation.ui.panels.uplink import confirm
+from groundstation.ui.seat_menu import fill_seat_menu
 from groundstation.ui.theme import DARK, LIGHT, Theme
 from groundstation.ui.widgets import choose_file, inform
 from groundstation.ui.window import SessionWindow
@@ -79,7 +80,10 @@ def add_menus(window: SessionWindow, host: Host) -> None:
     if session.view.is_live:
         _add(time, "Back to &live", session.view.reset, "End")
         uplink = bar.addMenu("&Uplink")
-        _add(uplink, "&Start test…", lambda: confirm(window, session, Order("start")))
+        _add(uplink, "&Start test…", lambda: Confirmation(window, session, Order("start")))
+        _add(uplink, "&Rehearse the plan on board", lambda: session.rehearse(Order("start")), "Ctrl+R")
+        seats = uplink.addMenu("&Command authority")
+        seats.aboutToShow.connect(lambda: fill_seat_menu(seats, window, session))
         uplink.addAction(window.abort)
         _add_alarm_menu(window)
         faults = bar.addMenu("Faul&ts")

@@ -1,22 +1,27 @@
 """What a window knows of its session. Panels read this, and need not know if it is live."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
+import msgspec
 from msgspec.structs import replace
 
 from groundstation.commanding.ledger import Ledger
 from groundstation.commanding.orders import Order
-from groundstation.station import client, protocol
-from groundstation.telemetry.actions import Action
+from groundstation.station import protocol
+from groundstation.telemetry.actions import OperatorAction
 from groundstation.telemetry.alarms import RAISED, Alarm, alarm_of
 from groundstation.telemetry.channels import find
 from groundstation.telemetry.dictionary import Dictionary, Limit
 from groundstation.telemetry.events import Event
 from groundstation.telemetry.names import is_derived, natural_order, unescape
+from groundstation.telemetry.prediction import Prediction
 from groundstation.telemetry.queries import Outline, Survey, TopicInfo
 from groundstation.ui.feeds import FileFeed, LiveFeed
 from groundstation.ui.theme import Theme
 from groundstation.ui.time_view import TimeView
+
+Answered = Callable[[protocol.Response], None]
 
 
 class Session:
@@ -37,6 +42,20 @@ class Session:
         self.left_out: set[str] = set()  # vehicles that the operator has taken out of this window's orders
         self.last_sent: list[str] = []  # the ids of this window's last order
         self.is_loaded = False  # whether it has caught up with the events so far
+        self.aborts = 0  # rises with every abort, so that what is armed can stand down
+        self.predictions: list[tuple[Prediction, float]] = []  # of what was sent; each with the time it ended
+        self.rehearsal: protocol.Rehearsed | None = None
+        self.show_rehearsal: Callable[[], object] = lambda: None
+        self._recalling: protocol.RehearsalStatus | None = None
+
+    @property
+    def rehearsed(self) -> Prediction | None:
+        """The latest rehearsal; or with none, the prediction for the moment that is shown."""
+        return self.rehearsal.prediction if self.rehearsal else self.prediction
+
+    @property
+    def prediction(self) -> Prediction | None:
+        return next((one for one, ended in self.predictions if one.start <= self.view.now <= ended), None)
 
     @property
     def status(self) -> protocol.Status | None:
@@ -110,7 +129,14 @@ class Session:
                 self.marks.append(event)
             if event.kind in ("skipped", "station"):
                 self.notify(event.message)
+            elif event.kind == "prediction":
+                self._note_prediction(event)
+            elif event.kind == "command" and event.detail.get("name") == "abort":
+                self.aborts += 1
         self.is_loaded = not outline.events
+        if self.status and self.status.rehearsal != self._recalling:
+            self._recalling = self.status.rehearsal
+            self.request(protocol.Recall(), self._recalled)
 
     def colour(self, vehicle: str) -> str:
         return self.theme.assign(self.periods).get(vehicle, self.theme.text)
@@ -127,12 +153,26 @@ class Session:
         known = feed.status.vehicles[vehicle]
         return known.age + feed.status_age, known.stale or feed.is_lost
 
-    def obstacle(self, vehicles: Sequence[str] = ()) -> str | None:
-        """Why these vehicles, or the usual targets, cannot be commanded."""
+    def clock(self, vehicle: str) -> float | None:
+        """The vehicle's own, now."""
+        known = self.status.vehicles.get(vehicle) if self.status else None
+        return known.clock if known else None
+
+    def seat_obstacle(self, needs_authority: bool = True) -> str | None:
+        """Why this console may not command."""
         if not self.view.is_live:
             return "A replay cannot command."
         if (status := self.status) is None:
             return "The station is not answering."
+        seat = status.seat
+        return (
+            f"{seat.obstacle}." if seat.obstacle and (needs_authority or seat.operator.is_observer) else None
+        )
+
+    def obstacle(self, vehicles: Sequence[str] = (), needs_authority: bool = True) -> str | None:
+        """Why these vehicles, or the usual targets, cannot be commanded."""
+        if (obstacle := self.seat_obstacle(needs_authority)) or not (status := self.status):
+            return obstacle
         if not status.vehicles:
             return "No vehicle has been heard yet."
         if not (vehicles := vehicles or self.targets):
@@ -140,34 +180,65 @@ class Session:
         reasons = (one.obstacle for name, one in status.vehicles.items() if name in vehicles)
         return next((f"Cannot command: {reason}." for reason in reasons if reason), None)
 
-    def send(self, order: Order) -> None:
-        """With no vehicles named, an abort goes to all, and anything else to the targets."""
-        if not order.vehicles and order.name != "abort":
-            if not self.targets:
-                self.notify(self.obstacle() or "")
-                return
-            order = replace(order, vehicles=tuple(self.targets))
+    def request(self, request: protocol.Request, answered: Answered | None = None) -> None:
+        """Without `answered`, a refusal becomes a notice."""
         if isinstance(self.feed, LiveFeed):
-            self.feed.send(client.send(order), self._sent)
+            self.feed.send(request, answered or self._notify_refusal)
 
-    def act(self, action: Action, answered: Callable[[str | None], None] | None = None) -> None:
+    def send(self, order: Order, answered: Answered | None = None) -> None:
+        """With no vehicles named, an abort goes to all, and anything else to the targets."""
+        self.aborts += order.name == "abort"
+        if order.name != "abort" and not (order.vehicles or self.targets):
+            self.notify(self.obstacle() or "")
+        elif isinstance(self.feed, LiveFeed):
+            order = order if order.name == "abort" else self._addressed(order)
+            self.request(protocol.Send(order, self.feed.deadline), partial(self._sent, answered))
+
+    def approve(self, command: str, answered: Answered) -> None:
+        if isinstance(self.feed, LiveFeed):
+            self.request(protocol.Approve(command, self.feed.deadline), partial(self._sent, answered))
+
+    def rehearse(self, order: Order) -> None:
+        def started(response: protocol.Response) -> None:
+            self._recalled(response)
+            if isinstance(response, protocol.Rehearsed):
+                self.show_rehearsal()
+
+        self.request(protocol.Rehearse(self._addressed(order)), started)
+
+    def act(self, action: OperatorAction, answered: Callable[[str | None], None] | None = None) -> None:
         """`answered` gets the reason for a refusal, or None. Without it, a refusal becomes a notice."""
 
         def report(response: protocol.Response) -> None:
-            refusal = response.reason if isinstance(response, protocol.Refused) else None
             if answered:
-                answered(refusal)
-            elif refusal:
-                self.notify(refusal)
+                answered(response.reason if isinstance(response, protocol.Refused) else None)
 
-        if isinstance(self.feed, LiveFeed):
-            self.feed.send(protocol.Act(action), report)
+        self.request(protocol.Act(action), report if answered else None)
 
-    def _sent(self, response: protocol.Response) -> None:
-        if isinstance(response, protocol.Sent):
-            self.last_sent = response.ids
-            if response.missed:
-                self.notify(" ".join(response.missed))
-        elif isinstance(response, protocol.Refused):
-            self.last_sent = []
+    def _addressed(self, order: Order) -> Order:
+        return replace(order, vehicles=order.vehicles or tuple(self.targets))
+
+    def _notify_refusal(self, response: protocol.Response) -> None:
+        if isinstance(response, protocol.Refused):
             self.notify(response.reason)
+
+    def _recalled(self, response: protocol.Response) -> None:
+        self._notify_refusal(response)
+        if isinstance(response, protocol.Rehearsed):
+            self.rehearsal = response
+
+    def _note_prediction(self, event: Event) -> None:
+        """A new one takes over from its start."""
+        prediction = msgspec.convert(event.detail, Prediction) if event.detail else None
+        end = prediction.start if prediction else event.time
+        self.predictions = [(one, min(ended, end)) for one, ended in self.predictions if one.start < end]
+        if prediction:
+            self.predictions.append((prediction, prediction.start + prediction.times[-1]))
+
+    def _sent(self, answered: Answered | None, response: protocol.Response) -> None:
+        self._notify_refusal(response)
+        self.last_sent = response.ids if isinstance(response, protocol.Sent) else []
+        if isinstance(response, protocol.Sent) and response.missed:
+            self.notify(" ".join(response.missed))
+        if answered:
+            answered(response)

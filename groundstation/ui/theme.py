@@ -103,6 +103,7 @@ def _style(t: Theme) -> str:
     QToolButton::menu-indicator {{ image: none; }}
     QPushButton:hover, QPushButton:focus, QToolButton[framed="true"]:hover {{ border-color: {t.accent}; }}
     QPushButton[primary="true"] {{ background: {t.accent}; color: {t.panel}; font-weight: 600; }}
+    QPushButton:checked {{ background: {t.text}; color: {t.panel}; font-weight: 600; }}
     QPushButton#abort {{ background: {t.text}; color: {t.panel}; font-weight: 700; padding: 5px 20px; }}
     QPushButton:disabled, QPushButton#abort:disabled {{ background: transparent; color: {t.faint}; }}
     QLineEdit {{ border: 1px solid {t.line}; border-radius: 4px; padding: 2px; background: {t.panel}; }}

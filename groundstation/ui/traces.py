@@ -16,6 +16,7 @@ from groundstation.telemetry.traffic import stale_after
 from groundstation.ui import wording
 from groundstation.ui.canvas import Canvas, within_reach
 from groundstation.ui.legend import Entry
+from groundstation.ui.overlay import Overlay
 from groundstation.ui.session import Session
 
 Look = tuple[QColor, Qt.PenStyle]
@@ -48,13 +49,14 @@ class Trace:
         unit = "%" if channel.units == "share" else unit
         source, scale = wording.DISPLAY_UNITS.get(unit or "", (None, 1.0))
         self.units, self.scale = (str(unit), scale) if channel.units == source else (channel.units, 1.0)
+        self.overlay = Overlay(canvas, look[0])
         self.line = canvas.curve(*look)
         self._dots = canvas.add(pg.ScatterPlotItem(size=4, pen=None, brush=look[0]))
         self._drawn: tuple[Curve, float, float] | None = None
 
     @property
     def items(self) -> tuple[Any, ...]:
-        return self.line, self._dots
+        return self.line, self._dots, *self.overlay.items
 
     def scaled(self, curve: Curve) -> Array:
         with np.errstate(over="ignore"):

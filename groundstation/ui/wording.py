@@ -3,7 +3,7 @@
 import math
 from typing import Any, Literal
 
-from groundstation.commanding.ledger import ACCEPTED_STAGES
+from groundstation.commanding.ledger import ACCEPTED_STAGES, Entry
 
 SEVERITY_MARKS = {"caution": "▲", "warning": "◆"}
 # Each display unit, with the SI unit that it shows and the factor from it.
@@ -59,11 +59,14 @@ def fixed(value: float, units: str) -> str:
     return f"{value:.{2 if units in ('mm', 'g') else 4}f}" if abs(value) < 1e9 else f"{value:.4g}"
 
 
-def stage(name: str, reason: str = "") -> tuple[str, Literal["faint", "good", "caution"]]:
-    """A command's stage with its mark, and the tone to write it in."""
-    text = f"{'outcome unknown' if name == 'unknown' else name}{f': {reason}' if reason else ''}"
-    if name in ("sent", "cancelled"):
-        return f"{'…' if name == 'sent' else '–'} {text}", "faint"
+def stage(entry: Entry, clock: float | None) -> tuple[str, Literal["faint", "good", "caution"]]:
+    """A command's stage with its mark, and the tone to write it in. `clock` is its vehicle's."""
+    name, remark = entry.stage, entry.remark
+    if (left := entry.time_left(clock)) is not None and not remark:
+        remark = f"runs in {age(left) if left >= 120 else f'{left:.0f} s'}"
+    text = f"{'outcome unknown' if name == 'unknown' else name}{f': {remark}' if remark else ''}"
+    if name in ("queued", "sent", "cancelled"):
+        return f"{'–' if name == 'cancelled' else '…'} {text}", "faint"
     if name in ACCEPTED_STAGES:
         return f"{'▸' if name == 'executing' else '✓'} {text}", "good"
     return f"{'?' if name == 'unknown' else '✗'} {text}", "caution"

@@ -21,6 +21,7 @@ from groundstation.ui.session import Session
 from groundstation.ui.widgets import column
 
 _ALARM_PLOT = "alarm_plot"
+_ROOMY = {"designer": (1080, 460), "rehearsal": (900, 560)}  # these open in windows of their own
 State = tuple[str, Any, dict[str, Any]]  # as pyqtgraph saves it: kind, contents, options
 
 
@@ -44,6 +45,7 @@ class Workspace(QWidget):
             )
             _proportion(area.topContainer, layout, root)
         self.area.docks.update(self.docks)
+        session.show_rehearsal = lambda: self.reveal("rehearsal")
 
     @property
     def panels(self) -> list[Panel]:
@@ -53,9 +55,9 @@ class Workspace(QWidget):
         name = next(name for number in count(1) if (name := f"{spec.kind}{number}") not in self.docks)
         dock = self._make(name, spec)
         self._place(dock)
-        if spec.kind == "designer":  # it needs more room than a docked panel could be given
+        if size := _ROOMY.get(spec.kind):
             dock.float()
-            dock.window().setGeometry(QRect(self.mapToGlobal(QPoint(40, 60)), QSize(1080, 460)))
+            dock.window().setGeometry(QRect(self.mapToGlobal(QPoint(20, 40)), QSize(*size)))
             del dock.orig_area  # so closing its window closes it
         return self.docks[name].panel
 

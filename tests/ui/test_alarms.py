@@ -95,7 +95,7 @@ def test_f12_aborts_from_a_floating_panel(drifting, attach):
     floating.activateWindow()
     until(lambda: QApplication.activeWindow() is floating)
     QTest.keyClick(floating, Qt.Key.Key_F12)
-    until(lambda: [entry.name for entry in window.session.ledger.entries.values()] == ["abort"] * 2)
+    until(lambda: [entry.facts["name"] for entry in window.session.ledger.entries.values()] == ["abort"] * 2)
 
 
 @pytest.fixture

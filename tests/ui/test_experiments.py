@@ -12,7 +12,7 @@ from groundstation.ui.layout_file import load_layout
 from groundstation.ui.panels.coverage import swept_share
 from groundstation.ui.projection import Projection
 from support import whole
-from window_support import click, inked, panel, pick_file, press, readings, until
+from window_support import click, confirm, inked, panel, pick_file, press, readings, until
 
 
 @pytest.fixture
@@ -112,6 +112,7 @@ def test_gains_are_designed_compared_refused_saved_and_uplinked_in_the_window(dr
         float(kp()[0]), rel=1e-5
     )
     click(designer.upload)
+    confirm(designer.window())
     until(lambda: kp()[0] == kp()[1])
     designer.window().close()
     assert all(one.spec.kind != "designer" for one in window.workspace.panels)

@@ -1,9 +1,5 @@
 from itertools import count
 
-import pytest
-from PySide6.QtCore import Qt
-from PySide6.QtTest import QTest
-
 from groundstation import Radio, Vehicle
 from groundstation.station import registry
 from groundstation.station.recordings import open_recording
@@ -51,61 +47,6 @@ def test_zooming_pauses_the_view_and_one_click_returns(drifting, attach):
     assert plot.canvas.box.viewRange()[0] == held
     click(window.transport.reset)
     until(lambda: plot.canvas.box.viewRange()[0][1] > view.end and not window.transport.paused.isVisible())
-
-
-def test_upload_start_and_abort_from_the_window(drifting, attach, tmp_path):
-    window = attach(drifting)
-    uplink = panel(window, "uplink")
-    assert window.header.mode.text() == "● LIVE · SIMULATED"
-    assert not uplink.plan.upload.isEnabled() and "Choose a file" in uplink.plan.upload.toolTip()
-    (tmp_path / "bad.toml").write_text('testbed = "spheres"\nname = "Bad"\nsteps = []')
-    press(uplink, "Browse…")
-    pick_file(uplink, tmp_path / "bad.toml")
-    assert "✗ bad.toml: steps" in uplink.plan.verdict.text()
-    for tab, form, name in ((1, uplink.gains, "gentle"), (0, uplink.plan, "line-up")):
-        uplink.tabs.setCurrentIndex(tab)
-        form.files.setCurrentText(name)
-        until(form.upload.isEnabled)
-        click(form.upload)
-        until(
-            lambda form=form, name=name: (
-                name[:4].title() in form.on_board.text() and "differs" not in form.on_board.text()
-            )
-        )
-        assert "sat1 ✓ completed    sat2 ✓ completed" in uplink.outcome.text()
-    click(uplink.start)
-    assert "on sat1, sat2?" in dialog(window).text()
-    press(dialog(window), "Send")
-    until(lambda: "Line up, step 1/2" in window.header.test.text() and panel(window, "error").traces)
-    click(window.header.abort)
-    until(lambda: window.header.test.text() == "No test running")
-    table = window.workspace.reveal("commands").table
-    window.picture()
-    assert [table.topLevelItem(row).text(3) for row in (0, 2)] == ["✓ completed", "– cancelled: aborted"]
-
-
-def test_an_impulse_goes_to_the_vehicle_that_the_confirmation_names(drifting, attach):
-    window = attach(drifting)
-    uplink = panel(window, "uplink")
-    uplink.tabs.setCurrentIndex(2)
-    form = uplink.impulse
-    for name in ("sat1", "sat2", "sat1", "sat2"):
-        form.vehicle.setCurrentText(name)
-    form.dv[1].selectAll()
-    QTest.keyClicks(form.dv[1], "12,5")
-    QTest.keyClick(form.dv[1], Qt.Key.Key_Tab)
-    until(form.send.isEnabled)
-    click(form.send)
-    press(dialog(window), "Cancel")
-    click(form.send)
-    assert "Impulse of (0, 12.5, 0) mm/s\non sat2?" in dialog(window).text()
-    form.vehicle.setCurrentText("sat1")
-    press(dialog(window), "Send")
-    until(lambda: "sat2 ✓ completed" in uplink.outcome.text())
-    assert len(window.session.ledger.entries) == 1
-    assert drifting.latest("sat2/truth")["velocity"][1] == pytest.approx(0.0125, abs=0.002)
-    until(lambda: readings(panel(window, "fuel"))["sat2"] != "0 g")
-    assert readings(panel(window, "fuel"))["sat1"] == "0 g"
 
 
 def test_a_dead_command_link_shows_before_anyone_sends(publisher, start_station, attach):

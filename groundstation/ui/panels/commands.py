@@ -1,39 +1,124 @@
-"""Every command, with the stage that its vehicle last reported."""
+"""Every command: who sent it, where it stands, and how long until its time tag."""
 
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QTreeWidgetItem
+from PySide6.QtWidgets import QDialog, QPlainTextEdit, QTreeWidgetItem
 
+from groundstation.commanding import words
+from groundstation.commanding.ledger import Entry
+from groundstation.commanding.orders import Order
+from groundstation.station import protocol
 from groundstation.ui import wording
+from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.log import LogPanel
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import tip_text
+from groundstation.ui.widgets import button, column, enable, tip_text
+
+_STAGE, _ID = 4, Qt.ItemDataRole.UserRole + 1
 
 
 class CommandsPanel(LogPanel):
     title = "Commands"
-    headings = ("Command", "Stage")
-    widths = (32,)
+    headings = ("By", "Command", "Stage")
+    widths = (7, 24)
     when_empty = "Commands will be listed here, with each vehicle's answer."
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
+        self.details = button("Details…", self._show_details)
+        self.cancel, self.approve = button("Cancel", self._cancel), button("Approve…", self._approve)
+        for one in (self.details, self.cancel, self.approve):
+            one.setStyleSheet("QPushButton { padding: 1px 5px }")
+        self.body.addLayout(column(self.details, self.cancel, self.approve, None, margin=4, spacing=3))
         self._items: dict[str, QTreeWidgetItem] = {}
+        self._open: set[str] = set()
         self._seen = 0
 
     def prepare(self, frame: Frame) -> Draw:
         return self._draw
 
+    def _chosen(self) -> Entry | None:
+        """The selected command; or with none, the newest that waits."""
+        entries = self.session.ledger.entries
+        if items := self.table.selectedItems():
+            return entries[items[0].data(0, _ID)]
+        waiting = (entries[key] for key in self._open if entries[key].stage in ("queued", "accepted"))
+        return max(waiting, key=lambda entry: entry.time, default=None)
+
     def _draw(self) -> None:
-        for event in self.session.events[self._seen :]:
-            if event.kind == "command" and (entry := self.session.ledger.entries.get(event.detail["id"])):
-                if event.detail["id"] not in self._items:
-                    self._items[event.detail["id"]] = self.add_row(
-                        entry.time, entry.vehicle, entry.description, ""
-                    )
-                item, (text, tone) = self._items[event.detail["id"]], wording.stage(entry.stage, entry.reason)
-                item.setText(3, text)
-                item.setToolTip(3, tip_text(text))
-                item.setForeground(3, QColor(getattr(self.session.theme, tone)))
-        self._seen = len(self.session.events)
+        session, entries = self.session, self.session.ledger.entries
+        changed = [event.detail["id"] for event in session.events[self._seen :] if event.kind == "command"]
+        self._seen = len(session.events)
+        for entry in (entries[key] for key in dict.fromkeys([*changed, *self._open]) if key in entries):
+            if entry.id not in self._items:
+                self._items[entry.id] = self.add_row(
+                    entry.time, entry.vehicle, entry.facts["operator"], "", ""
+                )
+                self._items[entry.id].setData(0, _ID, entry.id)
+            (self._open.add if entry.stage in ("queued", "accepted") else self._open.discard)(entry.id)
+            item, (text, tone) = (
+                self._items[entry.id],
+                wording.stage(entry, session.clock(entry.vehicle)),
+            )
+            for place, shown in ((_STAGE - 1, entry.description), (_STAGE, text)):
+                item.setText(place, shown)
+                item.setToolTip(place, tip_text(shown))
+            item.setForeground(_STAGE, QColor(getattr(session.theme, tone)))
+        self._offer(self._chosen())
+
+    def _offer(self, entry: Entry | None) -> None:
+        session, seat = self.session, self.session.status.seat if self.session.status else None
+        is_queued = entry is not None and entry.stage == "queued"
+        is_tagged = (
+            entry is not None
+            and entry.facts["at"] is not None
+            and entry.stage in ("sent", "accepted", "unknown")
+        )
+        enable(
+            self.details, None if entry else "Select a command first.", "Its content, checks and every stage."
+        )
+        self.cancel.setVisible(session.view.is_live)
+        self.approve.setVisible(bool(seat and seat.needs_approval))
+        what = f"{entry.description}, on {entry.vehicle}" if entry else ""
+        idle = (
+            None
+            if is_queued or is_tagged
+            else "Select a command that waits for its time tag, or for approval."
+        )
+        enable(self.cancel, session.seat_obstacle(not is_queued) or idle, f"Cancel: {what}")
+        is_own = entry and seat and entry.facts["operator"] == seat.operator.name
+        idle = (
+            "Nothing selected waits for approval."
+            if not is_queued
+            else "Another operator must approve it."
+            if is_own
+            else None
+        )
+        enable(self.approve, session.seat_obstacle(False) or idle, f"Check and approve: {what}")
+
+    def _cancel(self) -> None:
+        if entry := self._chosen():
+            self.session.request(protocol.Cancel(entry.id))
+
+    def _approve(self) -> None:
+        if entry := self._chosen():
+            facts, entries = entry.facts, self.session.ledger.entries.values()
+            vehicles = tuple(one.vehicle for one in entries if one.facts["order"] == facts["order"])
+            Confirmation(
+                self,
+                self.session,
+                Order(facts["name"], vehicles, facts["args"], facts["at"], facts["override"]),
+                entry.id,
+            )
+
+    def _show_details(self) -> None:
+        if entry := self._chosen():
+            dialog = QDialog(self.window())
+            dialog.setWindowTitle("Command")
+            dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+            text = QPlainTextEdit(words.story(entry, self.session.view.origin), readOnly=True)
+            dialog.setLayout(column(text, margin=8))
+            dialog.resize(640, 440)
+            dialog.show()

@@ -16,6 +16,7 @@ from groundstation.gnc.analysis import analyse
 from groundstation.gnc.lq import Pid
 from groundstation.telemetry.queries import Latest
 from groundstation.ui.canvas import Canvas
+from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.forms import read_number
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
@@ -55,7 +56,7 @@ class DesignerPanel(Panel):
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.save, self.upload = (
             button("Save as…", self._ask_path),
-            button("Upload", self._upload, primary=True),
+            button("Upload…", self._upload, primary=True),
         )
         self.response, self.poles = Canvas(session.theme), Canvas(session.theme)
         self._lay_out()
@@ -232,4 +233,4 @@ class DesignerPanel(Panel):
 
     def _upload(self) -> None:
         if self.draft:
-            self.session.send(self.draft.order())
+            Confirmation(self, self.session, self.draft.order())

@@ -35,6 +35,7 @@ class Figure:
     def __init__(self, canvas: Canvas, colour: str) -> None:
         self.colour = colour
         self.path = canvas.curve(faded(colour, 0.55), Qt.PenStyle.DashLine)
+        self.predicted = canvas.curve(colour, Qt.PenStyle.DotLine)
         self.trail = canvas.curve(colour)
         self.body = canvas.curve(colour)
         self.goal = canvas.add(pg.ScatterPlotItem(size=11, symbol="+", pen=None, brush=faded(colour, 0.8)))
@@ -116,6 +117,9 @@ class FormationPanel(Panel):
             item.setVisible(self.projection.is_free and len(points) > 0)
         if not (self.projection.is_free and len(points)):
             self.canvas.fit(flatten(points))
+            self._key.say(
+                f"― flown   ┅ reference   {'┈ predicted' if self.session.prediction else '+ target'}", "faint"
+            )
             return
         low, high = points.min(axis=0), points.max(axis=0)
         radius = float(np.linalg.norm(high - low)) / 2 or 1.0
@@ -147,6 +151,11 @@ class FormationPanel(Panel):
             and outline
         ):
             planned = np.column_stack(outline)
+        prediction = self.session.prediction
+        set_points(
+            figure.predicted,
+            flatten(prediction.path(name) if prediction and name in prediction.vehicles else _NOTHING),
+        )
         set_points(figure.trail, flatten(trail))
         set_points(figure.path, flatten(planned))
         goal = _numbers(reference, "position", 3) if reference and now - reference.time < limit else None
@@ -175,7 +184,6 @@ class FormationPanel(Panel):
     def _choose_plane(self, index: int) -> None:
         plane = self.projection.plane = _PLANES[index]
         self.spec = replace(self.spec, plane=plane)
-        self._key.say("― flown   ┅ reference   + target", "faint")
         for side, axis in zip(("bottom", "left"), plane, strict=True):
             self.canvas.name_axis(side, f"{axis} (m)")
             self.canvas.plot.showAxis(side, not self.projection.is_free)

@@ -13,6 +13,7 @@ from groundstation.ui.panels.mirror import MirrorPanel
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.panels.phase_plane import PhasePlanePanel
 from groundstation.ui.panels.plot import PlotPanel
+from groundstation.ui.panels.rehearsal import RehearsalPanel
 from groundstation.ui.panels.relative import RelativePanel
 from groundstation.ui.panels.thrusters import ThrustersPanel
 from groundstation.ui.panels.uplink import UplinkPanel
@@ -30,6 +31,7 @@ PANELS: dict[PanelKind, type[Panel]] = {
     "alarms": AlarmsPanel,
     "mirror": MirrorPanel,
     "designer": DesignerPanel,
+    "rehearsal": RehearsalPanel,
     "phase-plane": PhasePlanePanel,
     "relative": RelativePanel,
     "thrusters": ThrustersPanel,

@@ -11,7 +11,7 @@ from groundstation.telemetry.names import unescape
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import Listing, column, tip_text
+from groundstation.ui.widgets import Listing, row, tip_text
 
 
 class LogPanel(Panel):
@@ -24,10 +24,11 @@ class LogPanel(Panel):
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
         self.table = Listing(["Time (s)", "Vehicle", *self.headings], self.when_empty)
-        for place, width in enumerate((10, 10, *self.widths)):
+        for place, width in enumerate((8, 8, *self.widths)):
             self.table.setColumnWidth(place, width * self.fontMetrics().horizontalAdvance("0"))
         self.table.itemDoubleClicked.connect(self._show_moment)
-        self.setLayout(column(self.table))
+        self.body = row(self.table, spacing=0)
+        self.setLayout(self.body)
 
     def add_row(self, time: float, vehicle: str, *texts: str) -> QTreeWidgetItem:
         shown = "–" if math.isnan(time) else f"{time - self.session.view.origin:.1f}"

@@ -18,6 +18,7 @@ from groundstation.ui.dialogs import edit_limits
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.legend import Entry, Legend
+from groundstation.ui.overlay import predicted
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
 from groundstation.ui.time_canvas import TimeCanvas
@@ -67,13 +68,18 @@ class PlotPanel(Panel):
             if traces is not self.traces:
                 return
             values = [trace.scaled(curve.value) for trace, curve in zip(traces, curves, strict=True)]
+            bands = [predicted(session.predictions, one.name, *span[:2]) for one in channels]
+            for trace, band in zip(traces, bands, strict=True):
+                trace.overlay.draw(band, view.origin, trace.scale)
+                values.append(trace.scale * band[1:].ravel())
             low, high = self.canvas.frame(start, end, extent(np.concatenate([np.empty(0), *values])))
             for trace, curve in zip(traces, curves, strict=True):
                 trace.draw(curve.value, view.origin, low, high)
             entries = [
                 trace.entry(row.value, moment, session) for trace, row in zip(traces, rows, strict=True)
             ]
-            self.legend.show_entries(self._legend(entries))
+            key = [Entry("┅ predicted  ┈ envelope", "")] * any(band.size for band in bands)
+            self.legend.show_entries(self._legend(entries) + key)
 
         return draw
 

@@ -2,33 +2,24 @@
 
 import math
 from functools import partial
+from itertools import groupby, islice
 
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QMenu, QScrollArea, QTabWidget, QToolButton, QWidget
 
-from groundstation.commanding.orders import Order, describe
+from groundstation.commanding.orders import Order
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.queries import Latest
 from groundstation.ui import wording
+from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
 from groundstation.ui.uplink_forms import ImpulseForm, UploadForm
-from groundstation.ui.widgets import Label, ask, button, column, enable, row, set_tip
+from groundstation.ui.widgets import Label, button, column, enable, row, set_tip
 
-
-def confirm(parent: QWidget, session: Session, order: Order) -> None:
-    """Asks before anything that thrusts, naming the vehicles that the order will then go to."""
-    vehicles = order.vehicles or tuple(session.targets)
-    text = f"{describe(order.name, order.args, order.at)}\non {', '.join(map(unescape, vehicles))}?"
-    named = Order(order.name, vehicles, order.args, order.at)
-    ask(
-        parent,
-        "Confirm",
-        f"{text}\n\nThis fires thrusters.",
-        {"Send": lambda: session.send(named)},
-    )
+_LOOK_BACK = 50  # commands
 
 
 class UplinkPanel(Panel):
@@ -37,9 +28,9 @@ class UplinkPanel(Panel):
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
-        self.plan, self.gains = UploadForm("plan", session.send), UploadForm("gains", session.send)
-        self.impulse = ImpulseForm(session, lambda order: confirm(self, session, order))
-        self.start = button("Start test…", lambda: confirm(self, session, Order("start")), primary=True)
+        self.plan, self.gains = UploadForm(session, "plan"), UploadForm(session, "gains")
+        self.impulse = ImpulseForm(session)
+        self.start = button("Start test…", lambda: Confirmation(self, session, Order("start")), primary=True)
         self.plan.buttons.addWidget(self.start)
         self.gains.buttons.addWidget(button("Design…", self.design_wanted.emit))
         self.tabs = QTabWidget()
@@ -74,7 +65,7 @@ class UplinkPanel(Panel):
                     for name, values in reported.items()
                     if kind in values
                 }
-                form.refresh(obstacle, on_board)
+                form.refresh(on_board)
             enable(
                 self.start,
                 obstacle,
@@ -101,13 +92,23 @@ class UplinkPanel(Panel):
         (self.session.left_out.discard if chosen else self.session.left_out.add)(name)
 
     def _show_outcome(self, obstacle: str | None) -> None:
-        entries = self.session.ledger.entries
-        last = [entries[one] for one in self.session.last_sent if one in entries]
-        if obstacle or not last:
+        session, entries = self.session, self.session.ledger.entries
+        last = [entries[one] for one in session.last_sent if one in entries]
+        recent = islice(reversed(entries.values()), _LOOK_BACK)
+        queued = next((one for one in recent if one.stage == "queued" and one not in last), None)
+        if queued and not session.seat_obstacle(needs_authority=False):
+            text = (
+                f"{queued.facts['operator']} waits for approval, in the Commands panel: {queued.description}"
+            )
+            self.outcome.say(text, "caution")
+        elif not last or (obstacle and all(entry.is_final for entry in last)):
             self.outcome.say(obstacle or "Ready. Each vehicle's answer will show here.", "faint")
-            return
-        stages = [wording.stage(entry.stage, entry.reason) for entry in last]
-        answers = (f"{unescape(entry.vehicle)} {text}" for entry, (text, _) in zip(last, stages, strict=True))
-        tones = {tone for _, tone in stages}
-        text = f"{last[0].description}\n{'    '.join(answers)}"
-        self.outcome.say(text, "caution" if "caution" in tones else "faint" if "faint" in tones else "good")
+        else:
+            stages = {entry.vehicle: wording.stage(entry, session.clock(entry.vehicle)) for entry in last}
+            alike = groupby(stages, lambda name: stages[name][0])
+            answers = (f"{', '.join(map(unescape, names))} {text}" for text, names in alike)
+            tones = {tone for _, tone in stages.values()}
+            text = f"{last[0].description}\n{'    '.join(answers)}"
+            self.outcome.say(
+                text, "caution" if "caution" in tones else "faint" if "faint" in tones else "good"
+            )

@@ -1,0 +1,147 @@
+"""The last step before an order leaves: its checks, its time tag, and arm, then send."""
+
+from collections.abc import Callable
+
+from msgspec.structs import replace
+from PySide6.QtCore import Qt, QTimer
+from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QPushButton, QWidget
+
+from groundstation.commanding import words
+from groundstation.commanding.orders import Order, describe
+from groundstation.station import protocol
+from groundstation.telemetry.names import unescape
+from groundstation.ui.number_box import NumberBox
+from groundstation.ui.session import Session
+from groundstation.ui.verdict_view import VerdictView
+from groundstation.ui.widgets import Label, button, column, enable, row
+
+_ARMED_FOR = 10  # s
+_USUAL_LEAD = 20  # s
+
+
+class Confirmation(QDialog):
+    """The vehicles are fixed when it opens. It is not modal, so that Abort stays within reach."""
+
+    def __init__(
+        self,
+        parent: QWidget,
+        session: Session,
+        order: Order,
+        approves: str | None = None,
+        sent: Callable[[], object] = lambda: None,
+    ) -> None:
+        """`approves` is the id of another operator's command, which `order` is that of."""
+        super().__init__(parent.window())
+        self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        self.setWindowTitle("Approve" if approves else "Check and send")
+        self._session, self._approves, self._sent = session, approves, sent
+        self._order = replace(order, vehicles=order.vehicles or tuple(session.targets))
+        self._is_sending = False
+        self._aborts = session.aborts
+        names = ", ".join(map(unescape, self._order.vehicles))
+        text = f"{describe(order.name, order.args, order.at)}\non {names}"
+        self.headline, self.state = Label(text, bold=True, wrap=True), Label(wrap=True)
+        self.tagged, self.at = QCheckBox("Time tag (s, vehicle clock)"), NumberBox("", 1e11, 1)
+        self.countdown = Label(tone="faint")
+        self.override = QLineEdit(
+            order.override or "", placeholderText="To override the checks, give the reason; it is recorded"
+        )
+        self.view = VerdictView(session, self.order)
+        self.arm, self._disarm = QPushButton("Arm"), QTimer(self, singleShot=True)
+        self.arm.setCheckable(True)
+        self.send = button("Approve" if approves else "Send", self._send, primary=True)
+        self.rehearse = button("Rehearse", lambda: session.rehearse(self.order()))
+        buttons = (self.rehearse, None, self.arm, self.send, button("Cancel", self.reject))
+        tag = row(self.tagged, self.at, self.countdown)
+        for place in (1, 2):
+            tag.setStretch(place, 1)
+        layout = column(
+            self.headline, self.view, tag, self.override, self.state, row(*buttons), margin=12, spacing=8
+        )
+        layout.setStretch(1, 1)
+        self.setLayout(layout)
+        for one in filter(None, buttons):
+            one.setAutoDefault(False)  # Enter must never fire a thruster
+        for widget in (self.tagged, self.at, self.countdown):
+            widget.setVisible(not approves)
+        self.override.hide()
+        self.override.setReadOnly(bool(approves))
+        self.tagged.toggled.connect(self._suggest_time)
+        self.at.valueChanged.connect(self._changed)
+        self.override.textChanged.connect(self._update)
+        self.arm.toggled.connect(self._armed)
+        self._disarm.timeout.connect(lambda: self.arm.setChecked(False))
+        self.view.judged.connect(self._update)
+        self.finished.connect(self._closed)
+        self._is_open = True
+        self.resize(520, 520)
+        self.view.refresh()
+        self.show()
+
+    def order(self) -> Order:
+        return replace(self._order, at=self.at.value()) if self.tagged.isChecked() else self._order
+
+    def _suggest_time(self, is_tagged: bool) -> None:
+        if is_tagged and (clock := self._clock()) is not None:
+            self.at.setValue(round(clock + _USUAL_LEAD))
+        self._changed()
+
+    def _clock(self) -> float | None:
+        return self._session.clock(self._order.vehicles[0]) if self._order.vehicles else None
+
+    def _changed(self) -> None:
+        self.arm.setChecked(False)
+        self.view.refresh()
+
+    def _armed(self, is_armed: bool) -> None:
+        self.arm.setText("Armed" if is_armed else "Arm")
+        self._disarm.start(1000 * _ARMED_FOR)
+        self._aborts = self._session.aborts
+        self._update()
+
+    def _update(self) -> None:
+        verdict, clock = self.view.verdict, self._clock()
+        obstacle = self._session.obstacle(self._order.vehicles, needs_authority=not self._approves)
+        if verdict:
+            self.headline.say(words.headline(verdict))
+            self.view.path.setVisible(bool(verdict.paths))
+            self.override.setVisible(bool(verdict.at("refused")) and not verdict.at("invalid"))
+            if verdict.refusal(self.override.text()):
+                obstacle = obstacle or "The checks refuse it."
+        obstacle = obstacle or (None if verdict and not self._is_sending else "Waiting for the station.")
+        thrusts = verdict.thrusts if verdict else self._order.name in ("start", "impulse")
+        if obstacle or self._aborts != self._session.aborts:
+            self.arm.setChecked(False)
+        self.arm.setVisible(thrusts)
+        enable(self.arm, obstacle, f"Allow it to be sent, for {_ARMED_FOR} s.")
+        waits = "This fires thrusters. Arm it, then send." if thrusts and not self.arm.isChecked() else None
+        enable(self.send, obstacle or waits)
+        enable(self.at, None if self.tagged.isChecked() else "Without a time tag it runs at once.")
+        self.countdown.say("" if clock is None else f"The clock reads {clock:.0f} s")
+        self.state.say(
+            obstacle or waits or f"Armed for {_ARMED_FOR} s." * thrusts, "caution" if obstacle else ""
+        )
+
+    def _send(self) -> None:
+        self._update()
+        if not self.send.isEnabled():
+            return
+        self._is_sending = True
+        order = replace(
+            self.order(), override=self.override.text().strip() if self.override.isVisible() else None
+        )
+        self._update()
+        if self._approves:
+            self._session.approve(self._approves, self._answered)
+        else:
+            self._session.send(order, self._answered)
+
+    def _answered(self, response: protocol.Response) -> None:
+        if self._is_open:
+            if isinstance(response, protocol.Sent):
+                self._sent()
+            self.accept()  # a refusal shows in the window, and a second try starts afresh
+
+    def _closed(self) -> None:
+        self._is_open = False
+        self.view.stop()

@@ -1,0 +1,46 @@
+"""Where an order would take the vehicles, seen from above."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+
+from groundstation.telemetry.block import Array
+from groundstation.telemetry.names import unescape
+from groundstation.telemetry.situation import Vector
+from groundstation.ui.canvas import PlaneCanvas, faded, set_points
+from groundstation.ui.projection import box_edges
+from groundstation.ui.session import Session
+
+
+class PathView(PlaneCanvas):
+    def __init__(self, session: Session) -> None:
+        super().__init__(session.theme, session.view, True)
+        self.name_axis("bottom", "x (m)")
+        self.name_axis("left", "y (m)")
+        self.lines: dict[str, tuple[Any, Any]] = {}
+        self._session = session
+        self._volume = self.curve(faded(session.theme.faint, 0.7))
+        self._starts = self.add(pg.ScatterPlotItem(size=9, pen=None))
+
+    def show_paths(
+        self, paths: Mapping[str, Array], volume: tuple[Vector, Vector] | None, when_empty: str
+    ) -> None:
+        for name in paths.keys() - self.lines.keys():
+            colour = self._session.colour(name)
+            self.lines[name] = (
+                self.curve(colour),
+                self.add(pg.TextItem(unescape(name), colour, anchor=(0.5, 1.1))),
+            )
+        for name, (line, label) in self.lines.items():
+            set_points(line, path := paths.get(name, np.empty((0, 3))))
+            label.setVisible(len(path) > 0)
+            if len(path):
+                label.setPos(*path[0, :2])
+        starts = np.array([path[0, :2] for path in paths.values()]).reshape(-1, 2)
+        self._starts.setData(pos=starts, brush=[self._session.colour(name) for name in paths] or None)
+        edges = box_edges(np.array(volume)) if volume and paths else np.empty((0, 3))
+        set_points(self._volume, edges)
+        self.hint.say("" if paths else when_empty, "faint")
+        self.fit(np.concatenate([edges, *paths.values()])[:, :2])
