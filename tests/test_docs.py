@@ -47,6 +47,13 @@ def test_the_vehicle_example_takes_commands(connect):
     until(lambda: station.latest("cart/state")["velocity"] == [0, 0.01, 0])
 
 
+def test_the_script_example_nudges_a_satellite(drifting, spawn):
+    output, errors = spawn("-c", examples("scripts.md", "python")[0], program=[sys.executable]).communicate(
+        timeout=60
+    )
+    assert output.startswith("completed 0.17"), errors
+
+
 @pytest.mark.parametrize(
     ("page", "number", "read", "expected"),
     [
