@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from groundstation.archive.column_map import load_map
-from groundstation.commanding.orders import upload
+from groundstation.commanding.orders import read_impulse, upload
 from groundstation.link.sockets import free_endpoints
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
 from groundstation.telemetry.dictionary import combine, read_layer, standard
@@ -58,6 +58,7 @@ def test_the_script_example_nudges_a_satellite(drifting, spawn):
     ("page", "number", "read", "expected"),
     [
         ("plans.md", 0, lambda path: upload("plan", path).args["name"], "Small circle"),
+        ("commanding.md", 0, lambda path: read_impulse(Path(path)).at, 120),
         ("gains.md", 0, lambda path: upload("gains", path).args["name"], "Mine"),
         (
             "alarms.md",

@@ -1,21 +1,38 @@
 """What the verbs that talk to a running station share."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from groundstation.errors import UserError
+
 if TYPE_CHECKING:
+    from groundstation.commanding.orders import Order
     from groundstation.station.client import StationClient
 
 Station = Annotated[str | None, typer.Option(metavar="EP", help="Needed if several stations run.")]
 Vehicles = Annotated[
     list[str] | None, typer.Option("--vehicle", metavar="V", help="Repeatable. Default: all.")
 ]
-Vehicle = Annotated[str, typer.Option(metavar="V")]
+Vehicle = Annotated[str | None, typer.Option(metavar="V")]
+ImpulseFile = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="TOML, in place of the options.")]
 Upload = Annotated[str, typer.Argument(metavar="FILE", help="A TOML file, or the name of a shipped one.")]
-Dv = Annotated[tuple[float, float, float], typer.Option(metavar="X Y Z", help="m/s, in global axes.")]
+Dv = Annotated[tuple[float, float, float] | None, typer.Option(metavar="X Y Z", help="m/s, in global axes.")]
 At = Annotated[float | None, typer.Option(metavar="T", help="A time tag: seconds on the vehicle's clock.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+
+def impulse_order(
+    file: Path | None, vehicle: str | None, dv: tuple[float, ...] | None, at: float | None
+) -> "Order":
+    from groundstation.commanding import orders
+
+    if file and (vehicle, dv, at) == (None, None, None):
+        return orders.read_impulse(file)
+    if file or vehicle is None or dv is None:
+        raise UserError("Give either a file, or --vehicle and --dv.")
+    return orders.impulse(vehicle, dv, at)
 
 
 def connect(station: str | None) -> "StationClient":

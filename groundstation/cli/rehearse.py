@@ -3,7 +3,17 @@ from typing import TYPE_CHECKING, Annotated
 import msgspec
 import typer
 
-from groundstation.cli.ordering import At, Dv, Json, Station, Upload, Vehicle, connect
+from groundstation.cli.ordering import (
+    At,
+    Dv,
+    ImpulseFile,
+    Json,
+    Station,
+    Upload,
+    Vehicle,
+    connect,
+    impulse_order,
+)
 from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
 
@@ -46,17 +56,16 @@ def start(at: At = None, flights: Flights = 8, station: Station = None, as_json:
 
 @app.command()
 def impulse(
-    vehicle: Vehicle,
-    dv: Dv,
+    file: ImpulseFile = None,
+    vehicle: Vehicle = None,
+    dv: Dv = None,
     at: At = None,
     flights: Flights = 8,
     station: Station = None,
     as_json: Json = False,
 ) -> None:
     """Rehearse a change of one vehicle's velocity."""
-    from groundstation.commanding import orders
-
-    _rehearse(orders.impulse(vehicle, dv, at), flights, station, as_json)
+    _rehearse(impulse_order(file, vehicle, dv, at), flights, station, as_json)
 
 
 def _rehearse(order: "Order", flights: int, station: str | None, as_json: bool) -> None:

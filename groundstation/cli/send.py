@@ -4,7 +4,17 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from msgspec.structs import replace
 
-from groundstation.cli.ordering import At, Dv, Station, Upload, Vehicle, Vehicles, connect
+from groundstation.cli.ordering import (
+    At,
+    Dv,
+    ImpulseFile,
+    Station,
+    Upload,
+    Vehicle,
+    Vehicles,
+    connect,
+    impulse_order,
+)
 from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
 
@@ -83,17 +93,16 @@ def start(
 @app.command()
 def impulse(
     context: typer.Context,
-    vehicle: Vehicle,
-    dv: Dv,
+    file: ImpulseFile = None,
+    vehicle: Vehicle = None,
+    dv: Dv = None,
     at: At = None,
     override: Override = None,
     yes: Yes = False,
     station: Station = None,
 ) -> None:
     """Change one vehicle's velocity."""
-    from groundstation.commanding import orders
-
-    _uplink(context, replace(orders.impulse(vehicle, dv, at), override=override), yes, station)
+    _uplink(context, replace(impulse_order(file, vehicle, dv, at), override=override), yes, station)
 
 
 @app.command()

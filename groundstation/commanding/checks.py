@@ -8,7 +8,7 @@ import numpy as np
 from groundstation.commanding import hazards, previews
 from groundstation.commanding.dispatcher import ROLL_CALL
 from groundstation.commanding.hazards import Check, Level
-from groundstation.commanding.orders import FORMATION_ORDERS, Order
+from groundstation.commanding.orders import FORMATION_ORDERS, Order, describe
 from groundstation.commanding.tracking import Contact
 from groundstation.errors import UserError
 from groundstation.files.toml import convert
@@ -18,6 +18,7 @@ from groundstation.telemetry.names import unescape
 from groundstation.telemetry.situation import Situation
 from groundstation.testbeds import catalogue
 
+_MOST_LISTED = 6
 _OLDEST_STATE = 3.0  # s
 
 
@@ -48,7 +49,11 @@ def judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -
     thrusts = order.name in ("start", "impulse") or (
         order.name == "load_gains" and any(one.is_testing for one in chosen)
     )
-    checks = [*_timing(order, contacts), *_freshness(situation, contacts, thrusts)]
+    checks = [
+        *_timing(order, contacts),
+        *_freshness(situation, contacts, thrusts),
+        *_waiting(situation, contacts),
+    ]
     testbed, preview = catalogue().testbeds.get(situation.testbed or ""), None
     try:
         if order.name == "load_gains" and testbed:
@@ -108,6 +113,13 @@ def _timing(order: Order, contacts: Mapping[str, Contact]) -> Iterator[Check]:
             clock = f"{unescape(name)}'s clock reads {one.clock:.1f} s"
             yield Check("time tag", "invalid", f"the time tag of {order.at:.10g} s {what}: {clock}")
             return
+
+
+def _waiting(situation: Situation, contacts: Mapping[str, Contact]) -> Iterator[Check]:
+    """So that no burn is sent twice unawares."""
+    for one in [one for one in situation.scheduled if one.vehicle in contacts][:_MOST_LISTED]:
+        what = f"{describe(one.name, one.args)}, in {max(0.0, one.delay):.0f} s"
+        yield Check("on board", "caution", f"{unescape(one.vehicle)} already has this waiting: {what}")
 
 
 def _freshness(situation: Situation, contacts: Mapping[str, Contact], thrusts: bool) -> Iterator[Check]:

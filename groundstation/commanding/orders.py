@@ -10,7 +10,7 @@ import msgspec
 
 from groundstation.errors import UserError
 from groundstation.files import places
-from groundstation.files.toml import convert, pop_key, read_toml
+from groundstation.files.toml import convert, pop_key, read_toml, write_toml
 from groundstation.plugin import UPLOAD_VERSION, Testbed
 from groundstation.testbeds import catalogue
 
@@ -34,6 +34,23 @@ def impulse(vehicle: str, dv: Sequence[float], at: float | None = None) -> Order
     if not any(dv):
         raise UserError("The Δv is zero, so there is nothing to send.")
     return Order("impulse", (vehicle,), {"dv": [float(value) for value in dv]}, at)
+
+
+class _ImpulseFile(msgspec.Struct, omit_defaults=True):
+    vehicle: str
+    dv: tuple[float, float, float]  # m/s
+    at: float | None = None
+
+
+def read_impulse(path: Path) -> Order:
+    found = convert(read_toml(path, UPLOAD_VERSION), _ImpulseFile, path)
+    return impulse(found.vehicle.strip(), found.dv, found.at)
+
+
+def save_impulse(order: Order, path: Path) -> None:
+    write_toml(
+        path, UPLOAD_VERSION, msgspec.to_builtins(_ImpulseFile(order.vehicles[0], order.args["dv"], order.at))
+    )
 
 
 def upload_folders(kind: UploadKind) -> list[Path]:

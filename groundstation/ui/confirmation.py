@@ -65,6 +65,9 @@ class Confirmation(QDialog):
         for widget in (self.tagged, self.at, self.countdown):
             widget.setVisible(not approves)
         self.override.hide()
+        if order.at is not None:  # it is fixed, and stands in the headline
+            for widget in (self.tagged, self.at):
+                widget.hide()
         self.override.setReadOnly(bool(approves))
         self.tagged.toggled.connect(self._suggest_time)
         self.at.valueChanged.connect(self._changed)

@@ -131,7 +131,11 @@ class ImpulseForm(QWidget):
         self.vehicle.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.dv = [NumberBox(f"{axis} ", 1e4, 2) for axis in "xyz"]
         self.rehearse = button("Rehearse", lambda: session.rehearse(self._order()))
-        self.send = button("Send impulse…", lambda: Confirmation(self, session, self._order()))
+        self.send = button("Send…", lambda: Confirmation(self, session, self._order()))
+        self.save = button(
+            "Save…", lambda: choose_file(self, "Save the impulse", Path.cwd(), "toml", self._save, save=True)
+        )
+        opener = button("Open…", lambda: choose_file(self, "Open an impulse", Path.cwd(), "toml", self._open))
         grid = QGridLayout()
         grid.addWidget(Label("Vehicle"), 0, 0)
         grid.addWidget(self.vehicle, 0, 1)
@@ -140,7 +144,9 @@ class ImpulseForm(QWidget):
         for place, spin in enumerate(self.dv, start=1):
             grid.addWidget(spin, 1, place)
             grid.setColumnStretch(place, 1)
-        layout = column(None, row(self.rehearse, self.send, None), margin=6, spacing=4)
+        layout = column(
+            None, row(self.rehearse, self.send, None, opener, self.save, spacing=4), margin=6, spacing=4
+        )
         layout.insertLayout(0, grid)
         self.setLayout(layout)
 
@@ -154,10 +160,28 @@ class ImpulseForm(QWidget):
             self.send, self._session.obstacle(chosen) or zero, "Check it, and give it a time tag if you wish."
         )
         enable(
+            self.save,
+            zero or (None if chosen[0] else "No vehicle has been heard yet."),
+            "Save it as a TOML file.",
+        )
+        enable(
             self.rehearse,
             self._session.obstacle(chosen, needs_authority=False) or zero,
             "Fly it in the simulator.",
         )
+
+    def _open(self, path: str) -> None:
+        """It goes straight to its checks, exactly as the file has it."""
+        try:
+            Confirmation(self, self._session, orders.read_impulse(Path(path)))
+        except UserError as error:
+            self._session.notify(str(error))
+
+    def _save(self, path: str) -> None:
+        try:
+            orders.save_impulse(self._order(), Path(path))
+        except UserError as error:
+            self._session.notify(str(error))
 
     def _order(self) -> Order:
         return orders.impulse(self.vehicle.currentData(), [spin.value() / 1000 for spin in self.dv])

@@ -12,11 +12,13 @@ import msgspec
 import numpy as np
 import zmq
 
+from groundstation.commanding.orders import Order
 from groundstation.station.client import StationClient
+from groundstation.station.follower import Follower
 from groundstation.station.pipeline import Pipeline
-from groundstation.station.processes import StationProcess
+from groundstation.station.processes import StationProcess, demo_settings
 from groundstation.station.recordings import open_recording, write_whole
-from groundstation.station.settings import Settings
+from groundstation.station.settings import Demo, Settings
 from groundstation.telemetry.block import Block
 from groundstation.telemetry.queries import Envelope, Latest
 
@@ -98,6 +100,24 @@ def ingest(folder, count=600_000):
     return f"{count / elapsed:,.0f} messages a second, {lost} lost"
 
 
+def rehearsal(folder):
+    """The 225 s circle plan, from the request until the first flight's prediction is back, and the eighth."""
+    station, runs = StationProcess(demo_settings(Demo("iss-drift"), Settings())), []
+    station.wait_until_ready()
+    time.sleep(4)  # for the estimators
+    with StationClient(station.endpoint) as client:
+        for _ in range(5):
+            times = [time.perf_counter()]
+            Follower(client).rehearse(
+                Order("start"), 8, lambda _, times=times: times.append(time.perf_counter())
+            )
+            runs.append((times[1] - times[0], times[-1] - times[0]))
+        client.stop()
+    while not station.has_ended():
+        time.sleep(0.05)
+    return "first result in {:.1f} s, all in {:.1f} s (median of 5)".format(*np.median(runs, axis=0))
+
+
 def long_recording(folder):
     """Four hours of three vehicles at 100 Hz."""
     path, pipeline, random = folder / "long.h5", Pipeline({}), np.random.default_rng(0)
@@ -127,6 +147,6 @@ if __name__ == "__main__":
         os.environ["GROUNDSTATION_HOME"] = scratch
         if not os.environ.get("DISPLAY"):
             os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-        for benchmark in (simulation, window, ingest, long_recording):
+        for benchmark in (simulation, window, ingest, rehearsal, long_recording):
             if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
                 print(f"{benchmark.__name__}: {benchmark(Path(scratch))}", flush=True)

@@ -105,6 +105,7 @@ def test_an_impulse_is_checked_from_its_time_tag_after_those_tagged_before_it():
     late = impulse("a", (0, 0.02, 0), at=75)
     assert verdict(late).refusal(None) is None
     assert "5 s after the burn starts" in verdict(late, scheduled=earlier).refusal(None)
+    assert "already has this waiting: Impulse of (0, 20, 0) mm/s" in problems(late, scheduled=earlier)[0][1]
 
 
 def test_the_circle_needs_its_centripetal_dv():

@@ -12,6 +12,7 @@ from groundstation.station.recordings import open_recording
 from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.editor import Editor
 from groundstation.ui.layout_file import load_layout
+from support import succeed
 from window_support import choose, click, confirm, dialog, inked, panel, pick_file, press, readings, until
 
 
@@ -101,6 +102,18 @@ def test_an_impulse_goes_to_the_vehicle_that_the_confirmation_names(drifting, at
     assert len(window.session.ledger.entries) == 1
     assert drifting.latest("sat2/truth")["velocity"][1] == pytest.approx(0.0125, abs=0.002)
     assert readings(panel(window, "fuel"))["sat1"] == "0 g"
+
+
+def test_an_impulse_is_saved_as_a_file_that_the_window_and_send_both_take(drifting, attach, tmp_path):
+    window = attach(drifting)
+    form = impulse_form(window, "sat2", 2, "2.5")
+    click(form.save)
+    pick_file(form, tmp_path / "up.toml")
+    assert "sat2: Impulse of (0, 0, 2.5) mm/s" in succeed("send", "impulse", tmp_path / "up.toml", "--yes")
+    press(form, "Open…")
+    pick_file(form, tmp_path / "up.toml")
+    confirm(window)
+    until(lambda: drifting.latest("sat2/truth")["velocity"][2] == pytest.approx(0.005, abs=0.001))
 
 
 def test_a_refused_impulse_needs_a_reason_and_its_time_tag_counts_down_until_cancelled(drifting, attach):
