@@ -9,9 +9,10 @@ import numpy as np
 
 from groundstation.monitoring.findings import Emit, Finding, Kind
 from groundstation.monitoring.limits import Levels
-from groundstation.monitoring.rows import Collector, Forward, real
+from groundstation.monitoring.rows import Collector, Forward
 from groundstation.plugin import Packet
 from groundstation.telemetry.block import Block
+from groundstation.telemetry.column import real
 from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.history import History
 from groundstation.telemetry.names import FORMATION, derived_topic, unescape

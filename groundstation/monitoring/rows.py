@@ -62,8 +62,3 @@ class Collector:
             time, *columns = (np.array(column, float) for column in zip(*rows, strict=True))
             block = Block.at(derived_topic(subject, name), time, dict(zip(fields, columns, strict=True)))
             self._emit(block, (subject,) if subject in vehicles else (), self._units)
-
-
-def real(value: object) -> float | None:
-    """The value if it is a finite number."""
-    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None

@@ -1,5 +1,6 @@
 """An append-only array whose older rows can live in a file."""
 
+import math
 from typing import Any, Protocol
 
 import numpy as np
@@ -114,3 +115,8 @@ class Column:
         padded = self.blanks(len(values))
         padded[..., : values.shape[-1]] = values
         return padded
+
+
+def real(value: object) -> float | None:
+    """The value if it is a finite number. A lab may send anything in a field that we also use."""
+    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None

@@ -5,9 +5,10 @@ from collections.abc import Callable
 from msgspec.structs import replace
 from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QPushButton, QWidget
+from shiboken6 import isValid
 
 from groundstation.commanding import words
-from groundstation.commanding.orders import Order, describe
+from groundstation.commanding.orders import ARMED_FOR, Order, describe
 from groundstation.station import protocol
 from groundstation.telemetry.names import unescape
 from groundstation.ui.number_box import NumberBox
@@ -15,7 +16,6 @@ from groundstation.ui.session import Session
 from groundstation.ui.verdict_view import VerdictView
 from groundstation.ui.widgets import Label, button, column, enable, row
 
-_ARMED_FOR = 10  # s
 _USUAL_LEAD = 20  # s
 
 
@@ -75,8 +75,6 @@ class Confirmation(QDialog):
         self.arm.toggled.connect(self._armed)
         self._disarm.timeout.connect(lambda: self.arm.setChecked(False))
         self.view.judged.connect(self._update)
-        self.finished.connect(self._closed)
-        self._is_open = True
         self.resize(520, 520)
         self.view.refresh()
         self.show()
@@ -98,7 +96,7 @@ class Confirmation(QDialog):
 
     def _armed(self, is_armed: bool) -> None:
         self.arm.setText("Armed" if is_armed else "Arm")
-        self._disarm.start(1000 * _ARMED_FOR)
+        self._disarm.start(1000 * ARMED_FOR)
         self._aborts = self._session.aborts
         self._update()
 
@@ -116,13 +114,13 @@ class Confirmation(QDialog):
         if obstacle or self._aborts != self._session.aborts:
             self.arm.setChecked(False)
         self.arm.setVisible(thrusts)
-        enable(self.arm, obstacle, f"Allow it to be sent, for {_ARMED_FOR} s.")
+        enable(self.arm, obstacle, f"Allow it to be sent, for {ARMED_FOR} s.")
         waits = "This fires thrusters. Arm it, then send." if thrusts and not self.arm.isChecked() else None
         enable(self.send, obstacle or waits)
         enable(self.at, None if self.tagged.isChecked() else "Without a time tag it runs at once.")
         self.countdown.say("" if clock is None else f"The clock reads {clock:.0f} s")
         self.state.say(
-            obstacle or waits or f"Armed for {_ARMED_FOR} s." * thrusts, "caution" if obstacle else ""
+            obstacle or waits or f"Armed for {ARMED_FOR} s." * thrusts, "caution" if obstacle else ""
         )
 
     def _send(self) -> None:
@@ -140,11 +138,7 @@ class Confirmation(QDialog):
             self._session.send(order, self._answered)
 
     def _answered(self, response: protocol.Response) -> None:
-        if self._is_open:
+        if isValid(self):
             if isinstance(response, protocol.Sent):
                 self._sent()
             self.accept()  # a refusal shows in the window, and a second try starts afresh
-
-    def _closed(self) -> None:
-        self._is_open = False
-        self.view.stop()

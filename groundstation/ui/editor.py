@@ -1,12 +1,11 @@
 """Edits a plan or a gain set, beside its path, its checks, and how it differs from the one on board."""
 
 import copy
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from msgspec import inspect
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import (
     QComboBox,
     QDialog,
@@ -30,22 +29,18 @@ from groundstation.ui.widgets import Label, ask, button, choose_file, column, en
 
 
 class Editor(QDialog):
+    saved = Signal(str)
+
     def __init__(
         self, parent: QWidget, session: Session, kind: UploadKind, testbed: Testbed, content: dict[str, Any],
-        folder: Path, saved: Callable[[str], object],
+        folder: Path,
     ) -> None:  # fmt: skip
         """`folder` is where it saves, and looks for CSV files."""
         super().__init__(parent.window())
         self.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         self.setWindowTitle(f"Edit the {'plan' if kind == 'plan' else 'gain set'}")
         self.content, self._kept = copy.deepcopy(content), content
-        self._session, self._kind, self._testbed, self._folder, self._saved = (
-            session,
-            kind,
-            testbed,
-            folder,
-            saved,
-        )
+        self._session, self._kind, self._testbed, self._folder = session, kind, testbed, folder
         self._order: Order | None = None
         self._on_board: dict[str, Any] | None = None
         schema = inspect.type_info(getattr(testbed, kind))
@@ -92,7 +87,6 @@ class Editor(QDialog):
         self.setLayout(column(body, foot, margin=12, spacing=8))
         self.sections.currentRowChanged.connect(self._open_section)
         self.view.judged.connect(self._compare)
-        self.finished.connect(self.view.stop)
         self._list_sections(0)
         self.resize(1080, 600)
         self.show()
@@ -194,7 +188,7 @@ class Editor(QDialog):
                 )
                 self._kept = order.args
                 self.validity.say(f"✓ Saved as {Path(path).name}", "good")
-                self._saved(path)
+                self.saved.emit(path)
         except UserError as error:
             self.validity.say(f"✗ {error}", "caution")
 

@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QMenu, QPushButton, QToolButton, QWidget
 
 from groundstation.commanding.orders import Order
 from groundstation.station.protocol import Seat, Status
+from groundstation.telemetry.column import real
 from groundstation.telemetry.queries import Latest, Row
 from groundstation.telemetry.traffic import TOTAL_TOPIC
 from groundstation.ui import wording
@@ -222,7 +223,7 @@ def _test(now: float, health: Row | None, progress: Row | None, info: Row | None
     if step := health.values.get("maneuver"):
         text += f", step {wording.number(step)}"
     if progress and now - progress.time < _PROGRESS_LASTS:
-        elapsed, duration = (wording.real(progress.values.get(name)) for name in ("elapsed", "duration"))
+        elapsed, duration = (real(progress.values.get(name)) for name in ("elapsed", "duration"))
         if step and "steps" in progress.values:
             text += f"/{wording.number(progress.values['steps'])}"
         if "step" in progress.values:

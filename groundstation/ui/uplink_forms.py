@@ -113,7 +113,7 @@ class UploadForm(QWidget):
 
     def _open_editor(self, testbed: str, content: dict[str, Any], folder: Path) -> None:
         if known := catalogue().testbeds.get(testbed):
-            Editor(self, self._session, self._kind, known, content, folder, self.choose)
+            Editor(self, self._session, self._kind, known, content, folder).saved.connect(self.choose)
         else:
             lines = tomli_w.dumps(without_nulls(content)).splitlines()
             note = "No plugin describes it, so edit its file. It holds:\n"

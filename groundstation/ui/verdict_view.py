@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QWidget
+from shiboken6 import isValid
 
 from groundstation.commanding import words
 from groundstation.commanding.checks import Verdict
@@ -28,7 +29,6 @@ class VerdictView(QWidget):
         self.problems, self.passed = Label(wrap=True), Label(wrap=True)
         self._session, self._order = session, order
         self._asked: Order | None = None
-        self._is_open = True
         layout = column(self.path, self.problems, self.passed, spacing=4)
         layout.setStretch(0, 1)
         self.setLayout(layout)
@@ -46,13 +46,8 @@ class VerdictView(QWidget):
         else:
             self._show(None, protocol.Refused(""))
 
-    def stop(self) -> None:
-        """An answer may come after the widget has gone."""
-        self._is_open = False
-        self._timer.stop()
-
     def _show(self, order: Order | None, response: protocol.Response) -> None:
-        if not self._is_open or order != self._asked:
+        if not isValid(self) or order != self._asked:  # an answer may come after its dialog has gone
             return
         verdict = self.verdict = response.verdict if isinstance(response, protocol.Judged) else None
         if verdict:

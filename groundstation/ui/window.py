@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QCloseEvent, QGuiApplication, QKeySequence, QPixmap
-from PySide6.QtWidgets import QApplication, QMainWindow, QMenu, QWidget
+from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QWidget
 
 from groundstation.commanding.orders import Order
 from groundstation.telemetry.queries import Outline
@@ -80,6 +80,8 @@ class SessionWindow(QMainWindow):
             self._ask_about_station(status.recording)
         elif self._timer.isActive():
             self._timer.stop()
+            for dialog in self.findChildren(QDialog):
+                dialog.done(0)
             self.workspace.close_floating()
             self.session.feed.close()
             self.closed.emit()

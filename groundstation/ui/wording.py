@@ -34,11 +34,6 @@ def number(value: Any, scale: float = 1.0) -> str:
     )
 
 
-def real(value: object) -> float | None:
-    """The value if it is a finite number. A lab may send anything in a field that we also use."""
-    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
-
-
 def clock(seconds: float, tenths: bool = False) -> str:
     if not math.isfinite(seconds):
         return "--:--"

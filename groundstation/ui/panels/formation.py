@@ -10,10 +10,10 @@ from PySide6.QtWidgets import QComboBox
 
 from groundstation.gnc import quaternion
 from groundstation.telemetry.block import Array
+from groundstation.telemetry.column import real
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.queries import Curve, Envelope, Latest, Row
 from groundstation.telemetry.traffic import stale_after
-from groundstation.ui import wording
 from groundstation.ui.canvas import LARGEST, Canvas, PlaneCanvas, faded, set_points
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec, Plane
@@ -166,7 +166,7 @@ class FormationPanel(Panel):
         if state is None or position is None:
             return [trail, planned]
         centre, stale = flatten(position[None]), self.session.is_stale(name) or now - state.time > limit
-        radius = wording.real(info.values.get("radius")) if info else None
+        radius = real(info.values.get("radius")) if info else None
         radius = min(max(radius or 0.0, 9 * float(self.canvas.box.viewPixelSize()[0])), LARGEST)
         body = [centre + radius * _CIRCLE, np.full((1, 2), np.nan)]
         if (attitude := _numbers(state, "attitude", 4)) is not None and attitude.any():

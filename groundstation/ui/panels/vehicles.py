@@ -5,6 +5,7 @@ from typing import Any
 from PySide6.QtWidgets import QFrame, QProgressBar, QScrollArea, QToolButton, QWidget
 
 from groundstation.telemetry.alarms import Alarm
+from groundstation.telemetry.column import real
 from groundstation.telemetry.names import derived_topic, unescape
 from groundstation.telemetry.queries import LastHeard, Latest
 from groundstation.telemetry.traffic import stale_after
@@ -54,8 +55,7 @@ class Card(QFrame):
         else:
             self.state.say("● nominal", "good")
         share, used, lasts, battery, lost, rate = (
-            wording.real(values.get(name))
-            for name in ("share", "used", "time_to_empty", "battery", "lost", "rate")
+            real(values.get(name)) for name in ("share", "used", "time_to_empty", "battery", "lost", "rate")
         )
         fuel = [] if share is None else [f"Fuel {share:.1%}"]
         fuel += [] if used is None else [f"{wording.fixed(1000 * used, 'g')} g used"]
