@@ -71,7 +71,7 @@ class Draft:
 
     def __init__(self, client: StationClient, follower: Follower, order: Order) -> None:
         self._client, self._follower, self._order = client, follower, order
-        self._is_armed = False
+        self._armed: float | None = None
 
     def check(self) -> list[str]:
         """A line for each check. Raises UserError if they refuse it."""
@@ -88,17 +88,19 @@ class Draft:
         return {one.label: Figure(one.mean, one.least, one.most) for one in prediction.figures}
 
     def arm(self) -> Self:
-        """Anything that thrusts must be armed, for each send."""
-        self._is_armed = True
+        """Anything that thrusts must be armed, for each send. It lapses after 10 s, or at an abort."""
+        self._armed = self._client.arm()
         return self
 
     def send(self, override: str | None = None) -> Sent:
         """Raises UserError if nothing was sent. `override` is the reason to send it against the checks."""
-        is_armed, self._is_armed = self._is_armed, False
-        if not is_armed and self._client.judge(self._order).thrusts:
+        armed, self._armed = self._armed, None
+        if armed is None and self._client.judge(self._order).thrusts:
             raise UserError("Nothing was sent: this fires thrusters, so call arm() first.")
         return Sent(
-            self._client, self._follower, self._client.send(replace(self._order, override=override)).ids
+            self._client,
+            self._follower,
+            self._client.send(replace(self._order, override=override), armed).ids,
         )
 
 

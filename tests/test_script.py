@@ -49,3 +49,42 @@ def test_a_tagged_impulse_runs_during_a_loss_of_signal_and_is_accounted_for_afte
         sent.wait()
         assert until(lambda: sent.outcomes()[0].achieved) == pytest.approx((0, 0, 0.003), abs=8e-4)
     assert {alarm.name for alarm in running.status.alarms} == {"stale"}
+
+
+def test_burns_that_are_under_way_count_against_the_next_and_an_abort_disarms(drifting):
+    with connect() as station:
+        burn, sent = station.impulse("sat1", (0, 0, 0.03)), 0
+        with pytest.raises(UserError, match="leave the volume"):
+            for _ in range(3):
+                burn.arm().send()
+                sent += 1
+        assert sent == 1
+        brake = station.impulse("sat1", (0, 0, -0.002)).arm()
+        station.abort()
+        with pytest.raises(UserError, match="an abort came since it was armed"):
+            brake.send()
+
+
+def test_a_start_is_checked_against_the_plan_that_has_just_been_loaded(drifting):
+    with connect() as station:
+        for name, grams in (("line-up", "0."), ("circle", "2."), ("line-up", "0.")):
+            station.plan(name, vehicles=["sat1"]).send().wait()
+            station.plan(name, vehicles=["sat2"]).send().wait()
+            assert f"needs about {grams}" in station.start().check()[-1]
+
+
+def test_a_prediction_includes_the_burn_before_it_and_outlasts_one_that_is_only_tagged(drifting):
+    def predictions():
+        return [event for event in drifting.events if event.kind == "prediction"]
+
+    with connect() as station:
+        own = station.impulse("sat1", (0, 0.004, 0))
+        own.rehearse(flights=2)
+        station.impulse("sat2", (0, 0, 0.01)).arm().send()
+        own.arm().send().wait()
+        until(lambda: predictions() and predictions()[-1].message.startswith("Watching"))
+        height = predictions()[-1].detail["bands"]["sat2/state/position[2]"]["mean"]
+        assert (height[25] - height[5]) / 20 == pytest.approx(0.01, abs=0.002)
+        tagged = station.impulse("sat1", (0, -0.004, 0), at=station.clock("sat1") + 500).arm().send("far off")
+        until(lambda: tagged.outcomes()[0].stage == "accepted")
+        assert predictions()[-1].message.startswith("Watching")

@@ -139,7 +139,8 @@ def approve(context: typer.Context, command: Id, yes: Yes = False, station: Stat
                 tell(f"From {entry.facts['operator']}, to {entry}")
                 if entry.facts["override"]:
                     tell(f"It overrides the checks: {entry.facts['override']}")
-                _agree(["Approve it?"] * (not (yes or context.obj[0])))
+                if not (yes or context.obj[0]):
+                    _agree("Approve it?")
         client.ask()
         _account(client, client.call(protocol.Approve(command, client.deadline), protocol.Sent))
 
@@ -147,27 +148,32 @@ def approve(context: typer.Context, command: Id, yes: Yes = False, station: Stat
 def _uplink(context: typer.Context, order: "Order", yes: bool, station: str | None) -> None:
     earlier_yes, earlier_station = context.obj
     with connect(station or earlier_station) as client:
+        armed = None
         if not (yes or earlier_yes):
-            order = _confirm(client.judge(order))
-        _account(client, client.send(order))
+            order, armed = _confirm(client, client.judge(order))
+        _account(client, client.send(order, armed))
 
 
-def _confirm(verdict: "Verdict") -> "Order":
-    """Returns the order for just the vehicles that the question named."""
+def _confirm(client: "StationClient", verdict: "Verdict") -> tuple["Order", float | None]:
+    """Returns the order for just the vehicles that the question named, and when it was armed."""
     from groundstation.commanding import words
 
     for line in (*words.headline(verdict).splitlines(), *map(words.check_line, verdict.checks)):
         tell(line)
     if refusal := verdict.refusal(verdict.order.override):
         raise UserError(refusal)
-    _agree(["This fires thrusters. Arm it?"] * verdict.thrusts + ["Send it?"])
-    return verdict.order
+    armed = None
+    if verdict.thrusts:
+        _agree("This fires thrusters. Arm it?")
+        armed = client.arm()
+    _agree("Send it?")
+    return verdict.order, armed
 
 
-def _agree(questions: list[str]) -> None:
-    if questions and not sys.stdin.isatty():
+def _agree(question: str) -> None:
+    if not sys.stdin.isatty():
         raise UserError("Nothing was sent: there is no terminal to confirm on. Add --yes.")
-    if not all(map(typer.confirm, questions)):
+    if not typer.confirm(question):
         raise UserError("Nothing was sent.")
 
 

@@ -13,6 +13,7 @@ from groundstation.commanding.tracking import Contact
 from groundstation.errors import UserError
 from groundstation.files.toml import convert
 from groundstation.link.vehicle import Rejected
+from groundstation.link.wire import UPLOADS
 from groundstation.plugin import Preview
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.situation import Situation
@@ -45,10 +46,10 @@ class Verdict(msgspec.Struct, frozen=True):
 def judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -> Verdict:
     """`contacts` are the order's vehicles."""
     order = msgspec.structs.replace(order, vehicles=tuple(contacts))
-    chosen = [one for one in situation.vehicles if one.name in contacts]
-    thrusts = order.name in ("start", "impulse") or (
-        order.name == "load_gains" and any(one.is_testing for one in chosen)
-    )
+    delay = 0.0 if order.at is None else max(0.0, order.at - contacts[order.vehicles[0]].clock)
+    is_testing = any(one.is_testing for one in situation.vehicles if one.name in contacts)
+    is_starting = any(one.name == "start" and one.vehicle in contacts for one in situation.scheduled)
+    thrusts = order.name in ("start", "impulse") or (order.name in UPLOADS and (is_testing or is_starting))
     checks = [
         *_timing(order, contacts),
         *_freshness(situation, contacts, thrusts),
@@ -60,10 +61,22 @@ def judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -
             convert(order.args, testbed.gains, "the gain set")
             checks.append(Check("ranges", "passed", "every value is in range, and every loop is stable"))
         elif order.name == "impulse":
-            delay = 0.0 if order.at is None else max(0.0, order.at - contacts[order.vehicles[0]].clock)
             preview = previews.of_impulse(order, situation, testbed, delay)
+            if not (testbed and testbed.model):
+                checks.append(
+                    Check("thrust", "caution", f"its size is not checked, since {previews.NO_MODEL}")
+                )
         elif order.name in ("load_plan", "start"):
-            preview = previews.of_plan(order, situation, testbed)
+            preview = previews.of_plan(order, situation, testbed, delay)
+            if is_starting:
+                change = (
+                    "this would change what it flies"
+                    if order.name == "load_plan"
+                    else "this would be a second"
+                )
+                checks.append(
+                    Check("on board", "refused", f"a start already waits for its time tag, and {change}")
+                )
     except (UserError, Rejected) as error:
         return Verdict(
             order, [Check("ranges", "invalid", str(error).rstrip(".")), *checks], situation, thrusts
@@ -99,20 +112,14 @@ def _sizes(order: Order) -> dict[str, float]:
 
 
 def _timing(order: Order, contacts: Mapping[str, Contact]) -> Iterator[Check]:
-    is_together = order.name in FORMATION_ORDERS and len(contacts) > 1
-    for name, one in contacts.items():
-        lead = 2 * ROLL_CALL * one.pace * is_together
-        if order.at is not None and not one.clock + lead <= order.at < 1e11:
-            what = (
-                "has passed"
-                if order.at < one.clock
-                else "leaves no time to call it off"
-                if order.at < 1e11
-                else "is no time"
-            )
-            clock = f"{unescape(name)}'s clock reads {one.clock:.1f} s"
-            yield Check("time tag", "invalid", f"the time tag of {order.at:.10g} s {what}: {clock}")
-            return
+    """A formation's tag is on its first vehicle's clock."""
+    name, first = next(iter(contacts.items()))
+    lead = 2 * ROLL_CALL * first.pace * (order.name in FORMATION_ORDERS and len(contacts) > 1)
+    if order.at is not None and not first.clock + lead <= order.at < 1e11:
+        what = "has passed" if order.at < first.clock else "leaves no time to call it off"
+        what = what if order.at < 1e11 else "is not a time"
+        clock = f"{unescape(name)}'s clock reads {first.clock:.1f} s"
+        yield Check("time tag", "invalid", f"the time tag of {order.at:.10g} s {what}: {clock}")
 
 
 def _waiting(situation: Situation, contacts: Mapping[str, Contact]) -> Iterator[Check]:

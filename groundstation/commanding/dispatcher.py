@@ -86,24 +86,26 @@ class Dispatcher:
     def release(self, batch: Batch, now: float) -> None:
         """A formation's order gets one time tag, and expires in time to be called off."""
         order, contacts = batch.order, self._contacts()
-        lifetime, together = _ABORT_LIFETIME if order.name == "abort" else LIFETIME, None
+        lifetime = _ABORT_LIFETIME if order.name == "abort" else LIFETIME
+        together: float | None = None
         for command in batch.commands:
             command.contact = contacts.get(command.vehicle, command.contact)
         if order.name in FORMATION_ORDERS and len(batch.commands) > 1:
             lifetime, clocks = ROLL_CALL, [command.contact for command in batch.commands]
             together = math.ceil(max(one.clock + one.offset + 2 * ROLL_CALL * one.pace for one in clocks))
+        if order.at is not None:  # on the first vehicle's clock; another's differs once it has restarted
+            together = order.at + batch.commands[0].contact.offset
         for command in batch.commands:
             self._serial += 1
             contact = command.contact
-            at = together - contact.offset if order.at is None and together is not None else order.at
+            at = None if together is None else round(together - contact.offset, 6)
             expires = contact.clock + lifetime * contact.pace
             message = command.message = CommandMessage(
                 command.id, command.vehicle, order.name, order.args, expires, at, contact.boot, self._serial
             )
             command.asked, command.answered, command.insists = now, now, order.name in SAFING
             command.advance("sent", at=at, expires=expires, boot=contact.boot, serial=self._serial)
-            command.copies = self._uplink.send(message)
-            if not (command.copies or command.insists):
+            if not (self._uplink.send(message) or command.insists):
                 command.advance("failed", "the link went down, and nothing was sent")
         if order.name not in SAFING:  # an abort that came now would end what the operator has since begun
             for other in self.open.values():
@@ -171,9 +173,6 @@ class Dispatcher:
 
     def _take(self, command: Tracked, reply: Reply, now: float) -> None:
         name, then = command.order.name, command.contact
-        if reply.stage == "rejected" and command.copies > 1:
-            command.copies -= 1
-            return
         is_later_run = None not in (reply.boot, then.boot) and reply.boot != then.boot and name != "abort"
         has_forgotten = command.repeats and command.known != "sent" and reply.stage in ("rejected", "expired")
         if is_later_run or (has_forgotten and not (reply.stage == "expired" and command.known == "accepted")):
@@ -218,7 +217,7 @@ class Dispatcher:
         else:
             return
         command.asked, command.repeats = now, command.repeats + 1
-        command.copies = self._uplink.send(message)
+        self._uplink.send(message)
 
     @staticmethod
     def _lose(command: Tracked, contact: Contact) -> None:

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -15,6 +15,7 @@ from groundstation.commanding.orders import UploadKind, read_content, upload_fol
 from groundstation.errors import UserError
 from groundstation.files import places
 from groundstation.link.wire import content_hash
+from groundstation.telemetry.column import real
 from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.history import History
 from groundstation.telemetry.names import derived_topic, natural_order
@@ -32,11 +33,21 @@ def shelve(content: dict[str, Any]) -> None:
 
 
 def situation(
-    history: History, facts: Facts, names: Sequence[str], time: float, scheduled: list[Scheduled]
+    history: History,
+    facts: Facts,
+    names: Sequence[str],
+    time: float,
+    scheduled: list[Scheduled],
+    loaded: Iterable[Scheduled] = (),
 ) -> Situation:
+    """`loaded` are uploads that have taken effect, but that the vehicles have not reported yet."""
     testbeds = {facts.testbed(name) for name in names}
-    vehicles = [_vehicle(history, facts, name, time) for name in sorted(names, key=natural_order)]
-    return Situation(time, testbeds.pop() if len(testbeds) == 1 else None, vehicles, scheduled)
+    vehicles = {name: _vehicle(history, facts, name, time) for name in sorted(names, key=natural_order)}
+    for one in (one for one in loaded if one.vehicle in vehicles):
+        vehicles[one.vehicle] = msgspec.structs.replace(
+            vehicles[one.vehicle], **{one.name.removeprefix("load_"): one.args}
+        )
+    return Situation(time, testbeds.pop() if len(testbeds) == 1 else None, list(vehicles.values()), scheduled)
 
 
 def _vehicle(history: History, facts: Facts, name: str, time: float) -> VehicleState:
@@ -51,8 +62,8 @@ def _vehicle(history: History, facts: Facts, name: str, time: float) -> VehicleS
     velocity = _vector(state, "velocity") or _vector(mirror, "velocity") or (0.0, 0.0, 0.0)
     if position:
         position = _triple(np.array(position) + age * np.array(velocity))
-    is_testing, place = bool(_number(health, "test")), _vector(reference, "position")
-    elapsed, duration = (_number(progress, key) for key in ("elapsed", "duration"))
+    is_testing, place = bool(real(health.values.get("test"))), _vector(reference, "position")
+    elapsed, duration = (real(progress.values.get(key)) for key in ("elapsed", "duration"))
     has_progress = is_testing and time - progress.time < _CURRENT
     attitude, corners = np.array(state.values.get("attitude", ()), float), facts.volume(name)
     norm = np.linalg.norm(attitude) if attitude.shape == (4,) else math.nan
@@ -71,8 +82,8 @@ def _vehicle(history: History, facts: Facts, name: str, time: float) -> VehicleS
         duration - elapsed - (time - progress.time)
         if has_progress and elapsed is not None and duration
         else None,
-        _number(fuel, "left"),
-        _number(fuel, "used") or 0.0,
+        real(fuel.values.get("left")),
+        real(fuel.values.get("used")) or 0.0,
         facts.number(name, "radius"),
         None if corners is None else (_triple(corners[0]), _triple(corners[1])),
         _by_hash("plan", info),
@@ -106,11 +117,6 @@ def _table(text: object) -> dict[str, Any] | None:
         return msgspec.json.decode(text, type=dict[str, Any]) if isinstance(text, str | bytes) else None
     except msgspec.DecodeError:
         return None
-
-
-def _number(row: Row, field: str) -> float | None:
-    value = row.values.get(field)
-    return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
 
 
 def _vector(row: Row, field: str) -> Vector | None:

@@ -17,6 +17,7 @@ from groundstation.testbeds import catalogue
 UploadKind = Literal["plan", "gains"]
 CUSTOM_TESTBED = "custom"  # its uploads are checked by the vehicle alone
 FORMATION_ORDERS = ("load_plan", "load_gains", "start")  # which run on all their vehicles, or on none
+ARMED_FOR = 10  # s
 SAFING = ("abort", "cancel")  # which need no checks, and are repeated until they are acknowledged
 
 

@@ -1,6 +1,10 @@
 """The paths that an order would have the formation fly."""
 
+from typing import Annotated
+
 import numpy as np
+from msgspec import Meta
+from msgspec.structs import replace
 
 from groundstation.commanding.orders import Order
 from groundstation.files.toml import convert
@@ -10,16 +14,24 @@ from groundstation.telemetry.block import Array
 from groundstation.telemetry.situation import Situation
 
 DIFFERENT_PLANS = "the vehicles have different plans on board"
+NO_MODEL = "these vehicles have no testbed model"
+_SOON = 3.0  # s
+_Speed = Annotated[float, Meta(ge=-1e4, le=1e4)]  # m/s
 _HORIZON, _STEP = 60.0, 0.25  # s of coasting after an impulse
 
 
-def of_plan(order: Order, situation: Situation, testbed: Testbed | None) -> Preview | str:
-    """Or why there is none."""
-    plans = [order.args if order.name == "load_plan" else one.plan for one in situation.vehicles]
+def of_plan(order: Order, situation: Situation, testbed: Testbed | None, delay: float) -> Preview | str:
+    """Or why there is none. It begins where the formation will have drifted to after `delay`."""
+    on_board = {one.name: one.plan for one in situation.vehicles} | {
+        one.vehicle: one.args or None
+        for one in sorted(situation.scheduled, key=lambda one: one.delay)
+        if one.name == "load_plan" and one.delay <= (delay or _SOON)
+    }
+    plans = [order.args if order.name == "load_plan" else plan for plan in on_board.values()]
     plan = convert(plans[0], testbed.plan, "the plan") if testbed and plans[0] is not None else None
     if not (testbed and testbed.model):
-        return "these vehicles have no testbed model"
-    if any(one.is_testing for one in situation.vehicles if one.name in order.vehicles) and order.at is None:
+        return NO_MODEL
+    if any(one.is_testing for one in situation.vehicles if one.name in order.vehicles):
         raise Rejected("a test is already running; abort it first")
     if any(one != plans[0] for one in plans):
         return DIFFERENT_PLANS
@@ -27,16 +39,27 @@ def of_plan(order: Order, situation: Situation, testbed: Testbed | None) -> Prev
         return "the station does not know the plan on board"
     if any(one.position is None for one in situation.vehicles):
         return "not every vehicle sends a position"
-    return testbed.model.preview(situation, plan)
+    moved = [
+        replace(one, position=tuple(here.tolist()), velocity=tuple((next_second - here).tolist()))
+        for one, (here, next_second) in zip(
+            situation.vehicles, drift(situation, delay + np.arange(2.0)), strict=True
+        )
+    ]
+    return testbed.model.preview(replace(situation, vehicles=moved), plan)
 
 
 def of_impulse(order: Order, situation: Situation, testbed: Testbed | None, delay: float) -> Preview | str:
     """Straight lines, from the burn on. The impulses that are already tagged count too."""
-    dv = np.array(convert(order.args.get("dv"), tuple[float, float, float], "the Δv"))
+    dv = np.array(convert(order.args.get("dv"), tuple[_Speed, _Speed, _Speed], "the Δv"))
     targets = [situation.vehicle(name) for name in order.vehicles]
     lasts, fuel = testbed.model.burn(targets[0], dv) if testbed and testbed.model else (0.0, 0.0)
     if any(one.position is None for one in targets):
         return "the vehicle sends no position"
+    is_testing = any(one.is_testing for one in situation.vehicles)
+    if (is_testing and delay > _SOON) or any(
+        one.name == "start" and one.delay < delay for one in situation.scheduled
+    ):
+        return "a test will move the vehicles before its time tag; rehearse it instead"
     time = np.arange(0, _HORIZON, _STEP)
     is_target = np.array([one in targets for one in situation.vehicles])[:, None]
     burnt = np.clip(time / (lasts or 1e-9), 0, 1)

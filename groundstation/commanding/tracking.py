@@ -41,7 +41,6 @@ class Tracked:
     answered: float = -math.inf  # or was sent, until there is an answer
     repeats: int = 0
     insists: bool = False  # it is sent again until it is acknowledged
-    copies: int = 1  # one for a vehicle of unknown endpoint goes to all, and the others reject it
     began: float | None = None  # session time, as is `ended`
     ended: float | None = None
     is_foreign: bool = False  # found on board, so its content is not known in full
@@ -66,7 +65,7 @@ class Tracked:
         self.log("command", self.vehicle, f"{what}: {text}", {"id": self.id, **detail})
 
 
-@dataclass
+@dataclass(eq=False)
 class Batch:
     """The commands of one order."""
 

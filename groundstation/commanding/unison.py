@@ -19,6 +19,11 @@ class Unison:
         if batch.order.name in FORMATION_ORDERS and len(batch.commands) > 1:
             self._batches.append((batch, now))
 
+    def aborted(self, abort: Batch) -> None:
+        """It clears its vehicles' time tags, so they need no cancel."""
+        waiting = (one for batch, _ in self._batches for one in batch.commands)
+        self._called_off |= {one.id for one in waiting if one.vehicle in abort.order.vehicles}
+
     def watch(self, contacts: dict[str, Contact], now: float) -> None:
         self._batches = [one for one in self._batches if not self._is_settled(*one, contacts, now)]
 

@@ -21,7 +21,12 @@ def headline(verdict: Verdict) -> str:
     """The order, its vehicles, and the Δv that it asks of each."""
     order = verdict.order
     text = describe(order.name, order.args, order.at)
-    if order.name == "start" and (plan := verdict.situation.vehicle(order.vehicles[0]).plan):
+    is_changing = any(one.name == "load_plan" for one in verdict.situation.scheduled)
+    if (
+        order.name == "start"
+        and not is_changing
+        and (plan := verdict.situation.vehicle(order.vehicles[0]).plan)
+    ):
         text = text.replace("the test", f"“{plan.get('name')}”")
     each = (
         unescape(name) + (f" (Δv {1000 * verdict.dv[name]:.3g} mm/s)" if name in verdict.dv else "")

@@ -67,10 +67,12 @@ class Uplink:
                 except (msgspec.DecodeError, ValueError, RecursionError) as error:
                     replies.append(f"Skipped an unreadable reply from {endpoint}: {error}")
                     continue
-                if reply.stage != "rejected":  # a rejection may come from another vehicle's endpoint
+                if reply.stage != "rejected":
                     self._routes[reply.vehicle], self._answered[reply.vehicle] = endpoint, now
-                elif reply.id.startswith(_PING) and self._routes.get(reply.vehicle) == endpoint:
-                    del self._routes[reply.vehicle]
+                elif len(self.sockets) > 1 and self._routes.get(reply.vehicle) != endpoint:
+                    continue  # another vehicle's endpoint only says that it is not there
+                elif reply.id.startswith(_PING):
+                    self._routes.pop(reply.vehicle, None)
                 if reply.waiting or not reply.id.startswith(_PING):
                     replies.append(reply)
         return replies

@@ -69,10 +69,14 @@ class StationClient:
         response = self.call(ask(queries), protocol.Answers)
         return response.status, list(map(protocol.decode_answer, queries, response.answers))
 
-    def send(self, order: Order) -> protocol.Sent:
+    def arm(self) -> float:
+        """For `send`, which the station refuses if this is too long ago, or before an abort."""
+        return self.ask()[0].now
+
+    def send(self, order: Order, armed: float | None = None) -> protocol.Sent:
         if order.name != "abort":
             self.ask()
-        return self.call(protocol.Send(order, self.deadline), protocol.Sent)
+        return self.call(protocol.Send(order, self.deadline, armed), protocol.Sent)
 
     def judge(self, order: Order) -> Verdict:
         return self.call(protocol.Judge(order), protocol.Judged).verdict

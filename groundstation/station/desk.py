@@ -1,5 +1,6 @@
 """Where every order passes: authority, checks, approval, the send, and what is watched after it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,7 +9,8 @@ from groundstation.commanding.authority import Authority, Operator
 from groundstation.commanding.burns import Burns
 from groundstation.commanding.checks import Verdict, judge
 from groundstation.commanding.dispatcher import Dispatcher
-from groundstation.commanding.orders import Order, describe, is_vector
+from groundstation.commanding.orders import ARMED_FOR, Order, describe
+from groundstation.commanding.pending import Pending
 from groundstation.commanding.tracking import Batch, Contact, Log
 from groundstation.commanding.unison import Unison
 from groundstation.errors import UserError
@@ -18,7 +20,7 @@ from groundstation.station import protocol
 from groundstation.station.foresight import Foresight
 from groundstation.station.pipeline import Pipeline
 from groundstation.telemetry.actions import Action
-from groundstation.telemetry.situation import Scheduled, Situation
+from groundstation.telemetry.situation import Situation
 
 APPROVAL_WAIT = 60.0  # s
 
@@ -40,6 +42,8 @@ class Desk:
         self._history, self._facts = pipeline.history, pipeline.monitor.facts
         self._contacts, self._log = contacts, log
         self._unison, self._burns = Unison(self.dispatcher, act), Burns(pipeline.history)
+        self._pending = Pending(pipeline.history)
+        self._aborted = -math.inf
         self._queue: dict[str, Batch] = {}  # awaiting approval
 
     def check(self, order: Order, now: float) -> Verdict:
@@ -50,21 +54,20 @@ class Desk:
         verdict = self.check(order, now)
         if invalid := verdict.at("invalid"):
             raise UserError(f"It cannot be rehearsed: {invalid[0].message}.")
-        if any(
-            one.order.name == "impulse" and one.stage == "executing" for one in self.dispatcher.open.values()
-        ):
-            raise UserError("It cannot be rehearsed until the impulse that is under way has ended.")
         offset = self._contacts()[verdict.order.vehicles[0]].offset
         self.foresight.rehearse(
             verdict.order, self._history.end, None if order.at is None else order.at + offset, flights
         )
 
-    def send(self, order: Order, operator: Operator, now: float) -> protocol.Sent:
-        """A refusal is recorded too."""
+    def send(self, order: Order, operator: Operator, now: float, armed: float | None = None) -> protocol.Sent:
+        """A refusal is recorded too. `armed` is when a console that keeps no timer of its own armed it."""
         try:
             if order.name == "abort":
                 return self._abort(order, operator, now)
             self.authority.require(operator)
+            if armed is not None and not max(self._aborted, now - ARMED_FOR) < armed:
+                why = "an abort came" if self._aborted >= armed else f"{ARMED_FOR} s passed"
+                raise UserError(f"Nothing was sent: {why} since it was armed. Arm it again.")
             verdict = self._passed(order, now)
         except UserError as error:
             what, detail = (
@@ -117,7 +120,7 @@ class Desk:
         self.dispatcher.targets(Order("cancel", (command.vehicle,)), now)
         self.authority.claim(operator)
         cancel = self.dispatcher.cancel(command, operator.name, now)
-        self.foresight.sent(cancel, thrusts=True)
+        self.foresight.drop()
         return _sent(cancel)
 
     def listen(self, now: float) -> None:
@@ -127,10 +130,12 @@ class Desk:
     def watch(self, now: float) -> None:
         for command in self.dispatcher.open.values():
             self._burns.add(command)
+            self._pending.add(command)  # those found on board
+        self._pending.tidy()
         self.dispatcher.watch(now)
         self._unison.watch(self._contacts(), now)
         self._burns.watch()
-        self.foresight.watch(self._history.end)
+        self.foresight.watch(self._history.end, self._pending.is_timed)
         for batch in [batch for batch in self._queue.values() if now - batch.queued > APPROVAL_WAIT]:
             self._withdraw(batch, "expired", f"no one approved it within {APPROVAL_WAIT:g} s")
 
@@ -140,6 +145,7 @@ class Desk:
 
     def _abort(self, order: Order, operator: Operator, now: float) -> protocol.Sent:
         self.authority.require(operator, needs_authority=False)
+        self._aborted = now
         try:
             targets, missed = self.dispatcher.targets(order, now)
             batch = self.dispatcher.queue(Order("abort"), targets, operator.name, now)
@@ -147,7 +153,8 @@ class Desk:
         finally:  # even with no link
             for waiting in list(self._queue.values()):
                 self._withdraw(waiting, "cancelled", f"aborted by {operator.name}")
-        self.foresight.sent(batch, thrusts=True)
+        self.foresight.drop()
+        self._unison.aborted(batch)
         return _sent(batch, missed)
 
     def _passed(self, order: Order, now: float) -> Verdict:
@@ -159,7 +166,10 @@ class Desk:
     def _release(self, batch: Batch, verdict: Verdict, now: float) -> None:
         self.dispatcher.release(batch, now)
         self._unison.add(batch, now)
-        self.foresight.sent(batch, verdict.thrusts)
+        for command in batch.commands:
+            self._pending.add(command)
+        if verdict.thrusts:
+            self.foresight.sent(batch)
         if batch.order.name in UPLOADS:
             onboard.shelve(batch.order.args)
 
@@ -185,15 +195,12 @@ class Desk:
 
     def _situate(self, time: float, without: Batch | None, *also: str) -> Situation:
         """Of the formation, and of `also`. The commands of `without` do not count as waiting."""
-        contacts, left_out = self._contacts(), {one.id for one in without.commands} if without else set()
-        waiting = [
-            Scheduled(one.vehicle, one.order.name, one.order.args, one.at + one.contact.offset - time)
-            for one in self.dispatcher.open.values()
-            if one.stage == "accepted" and one.at is not None and one.id not in left_out
-            and (one.order.name != "impulse" or is_vector(one.order.args.get("dv")))
-        ]  # fmt: skip
-        names = list(dict.fromkeys([*self.dispatcher.usual_targets(contacts), *also]))
-        return onboard.situation(self._history, self._facts, names, time, waiting)
+        left_out = {one.id for one in without.commands} if without else set()
+        names = list(dict.fromkeys([*self.dispatcher.usual_targets(self._contacts()), *also]))
+        waiting = [one for one in self._pending.scheduled(time, left_out) if one.vehicle in names]
+        return onboard.situation(
+            self._history, self._facts, names, time, waiting, self._pending.loaded(time, left_out)
+        )
 
 
 def _sent(batch: Batch, missed: list[str] | None = None) -> protocol.Sent:

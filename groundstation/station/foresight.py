@@ -5,7 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from groundstation.commanding.orders import Order
-from groundstation.commanding.tracking import Batch
+from groundstation.commanding.tracking import Batch, Tracked
 from groundstation.errors import UserError
 from groundstation.station.protocol import RehearsalStatus, Rehearsed
 from groundstation.station.rehearsals import Rehearsal, commands_for
@@ -27,6 +27,7 @@ class Foresight:
         self._situate, self._act = situate, act
         self._count = 0
         self._awaited: Batch | None = None  # sent, and not yet accepted
+        self._unforeseen: list[Batch] = []  # sent since the prediction was flown
         self._flown: tuple[Batch, Rehearsal] | None = None
         self._is_shown = self._is_watched = False
 
@@ -43,6 +44,8 @@ class Foresight:
     def rehearse(self, order: Order, newest: float, due: float | None, flights: int) -> None:
         """`newest` and `due` are in session time. A flight starts on a whole second, as control cycles do."""
         situation = self._situate(math.floor(newest), None)
+        if not all(one.is_converged for one in situation.vehicles):  # they may have converged since
+            situation = self._situate(newest, None)
         delay = max(1.0, (due or newest) - situation.time)
         fresh = Rehearsal(order, situation, commands_for(order, situation, delay), flights)
         self.cancel()
@@ -52,21 +55,25 @@ class Foresight:
         if self.asked:
             self.asked.cancel()
 
-    def sent(self, batch: Batch, thrusts: bool) -> None:
-        """Whatever changes the flight ends the prediction in force."""
+    def sent(self, batch: Batch) -> None:
+        """Of an order that thrusts."""
         order, asked = batch.order, self.asked and self.asked.order
-        if not thrusts:
-            return
-        self._drop()
         is_same = asked and (asked.name, asked.args) == (order.name, order.args)
+        self._unforeseen.append(batch)
         if asked and (is_same or (order.name == "start" and asked.name != "impulse")):
             self._awaited = batch
 
-    def watch(self, newest: float) -> None:
-        batch = self._flown[0] if self._flown else self._awaited
-        if batch and any(one.is_final and one.began is None for one in batch.commands):
-            self._drop()
-        elif self._awaited:
+    def watch(self, newest: float, is_timed: bool) -> None:
+        """A prediction ends when its own order falls through, or when one that it lacks begins."""
+        if self._awaited and _fell_through(self._awaited):
+            self._awaited = None
+        begun = [
+            batch for batch in self._unforeseen if any(_has_begun(one, newest) for one in batch.commands)
+        ]
+        self._unforeseen = [one for one in self._unforeseen if not (one in begun or _fell_through(one))]
+        if self._flown and (begun or _fell_through(self._flown[0])):
+            self._end()
+        if self._awaited and is_timed:
             self._fly_again(self._awaited, newest)
         elif self._flown and (again := self._flown[1]).flown == again.flights and not self._is_watched:
             self._is_watched = True
@@ -85,7 +92,7 @@ class Foresight:
         }
         times = {name: time for name, time in starts.items() if time is not None}
         if len(times) == len(batch.commands):
-            self._awaited = None
+            self.drop()  # what has been sent so far is in the new situation
             situation = self._situate(math.ceil(min(newest, *times.values())) - 1, batch)
             order = batch.order
             commands = [
@@ -100,9 +107,23 @@ class Foresight:
             self._is_shown = True
             self._act(Predict(prediction, self._is_watched))
 
-    def _drop(self) -> None:
+    def drop(self) -> None:
+        self._end()
+        self._awaited, self._unforeseen = None, []
+
+    def _end(self) -> None:
         if self._flown:
             self._flown[1].cancel()
         if self._is_shown:
             self._act(Predict(None))
-        self._awaited, self._flown, self._is_shown, self._is_watched = None, None, False, False
+        self._flown, self._is_shown, self._is_watched = None, False, False
+
+
+def _fell_through(batch: Batch) -> bool:
+    return any(one.is_final and one.began is None for one in batch.commands)
+
+
+def _has_begun(command: Tracked, newest: float) -> bool:
+    """Or may have, unheard."""
+    due = math.inf if command.at is None else command.at + command.contact.offset
+    return command.began is not None or command.stage == "unknown" or (due <= newest and not command.is_final)

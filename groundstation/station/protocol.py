@@ -71,6 +71,7 @@ class Ask(msgspec.Struct, frozen=True, tag=True):
 class Send(msgspec.Struct, frozen=True, tag=True):
     order: Order
     deadline: float  # on the station's clock; an order that a stalled station finds later is dropped
+    armed: float | None = None  # likewise
 
 
 class Approve(msgspec.Struct, frozen=True, tag=True):

@@ -152,8 +152,8 @@ class _Station:
             match request:
                 case protocol.Ask(queries):
                     return protocol.Answers(self._status(operator), list(map(self._answer, queries)))
-                case protocol.Send(order, deadline) if now <= deadline or order.name == "abort":
-                    return desk.send(order, operator, now)
+                case protocol.Send(order, deadline, armed) if now <= deadline or order.name == "abort":
+                    return desk.send(order, operator, now, armed)
                 case protocol.Approve(key, deadline) if now <= deadline:
                     return desk.approve(key, operator, now)
                 case protocol.Send() | protocol.Approve():

@@ -108,6 +108,16 @@ def test_an_impulse_is_checked_from_its_time_tag_after_those_tagged_before_it():
     assert "already has this waiting: Impulse of (0, 20, 0) mm/s" in problems(late, scheduled=earlier)[0][1]
 
 
+def test_what_waits_for_its_time_tag_counts():
+    wide = plan(MOVE, CIRCLE | {"radius": 0.6})
+    uploads = [Scheduled(name, "load_plan", wide.args, 10.0) for name in "ab"]
+    assert "would leave the volume" in verdict(Order("start", at=70), scheduled=uploads).refusal(None)
+    starts = [Scheduled(name, "start", {}, 10.0) for name in "ab"]
+    swap = verdict(plan(MOVE, CIRCLE), scheduled=starts)
+    assert swap.thrusts and "would change what it flies" in swap.refusal(None)
+    assert "rehearse it instead" in problems(impulse("a", (0, 0.001, 0), at=400), is_testing=True)[0][1]
+
+
 def test_the_circle_needs_its_centripetal_dv():
     on_it = verdict(plan(MOVE, CIRCLE | {"turns": 2})).dv["a"] - verdict(plan(MOVE, CIRCLE)).dv["a"]
     assert on_it == pytest.approx(0.4 * (2 * np.pi / 180) ** 2 * 180, rel=1e-3)
@@ -117,6 +127,7 @@ def test_a_vehicle_with_no_plugin_is_told_what_was_not_checked():
     assert problems(plan(), testbed=None) == [
         ("caution", "the path is not checked, since these vehicles have no testbed model")
     ]
+    assert "its size is not checked" in problems(impulse("a", (0, 1e-3, 0)), testbed=None)[0][1]
     assert "leave the volume" in verdict(impulse("a", (0.1, 0, 0)), testbed=None).refusal(None)
 
 

@@ -257,3 +257,21 @@ def test_a_vehicle_that_ran_it_all_the_same_splits_the_formation(bench):
     bench.watch(2.5)
     (split,) = bench.splits
     assert split.message == "The formation is split. Start the test: a executing, b rejected"
+
+
+@pytest.mark.parametrize("bench", [2], indirect=True)
+def test_another_vehicles_endpoint_cannot_reject_a_command_or_stop_an_abort(bench):
+    bench.contacts = {"b": HEARD}
+    bench.dispatcher.watch(0.0)
+    bench.reply(bench.receive(0), "rejected")
+    bench.reply(bench.receive(1), "completed")
+    bench.routers[1].close()
+    until(lambda: bench.uplink.obstacle("b"))
+    bench.submit(Order("abort"), 0.0)
+    assert bench.reply(bench.receive(0), "rejected") == "sent"
+    assert [command["name"] for command in bench.watch(0.5)] == ["abort"]
+
+
+def test_the_operators_own_tag_is_one_instant_although_a_clock_has_restarted(bench):
+    bench.submit(Order("start", at=90), 0.0)
+    assert [bench.receive()["at"] for _ in "ab"] == [90, 50]

@@ -1,0 +1,77 @@
+"""The commands whose effect the telemetry of some instant does not show yet."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from groundstation.commanding.orders import is_vector
+from groundstation.commanding.tracking import Tracked
+from groundstation.link.wire import UPLOADS
+from groundstation.telemetry.history import History
+from groundstation.telemetry.queries import Latest
+from groundstation.telemetry.situation import Scheduled
+
+_REMEMBERED = 10.0  # s after a command has ended
+_SPENT = 0.15  # of an impulse; what is left of it beyond that is thrust error
+
+
+class Pending:
+    def __init__(self, history: History) -> None:
+        self._history = history
+        self._commands: dict[str, Tracked] = {}
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether it is known when each of them runs."""
+        return not any(one.stage == "sent" and one.at is None for one in self._commands.values())
+
+    def add(self, command: Tracked) -> None:
+        name = command.order.name
+        if name in ("start", *UPLOADS) or (name == "impulse" and is_vector(command.order.args.get("dv"))):
+            self._commands[command.id] = command
+
+    def tidy(self) -> None:
+        old = self._history.end - _REMEMBERED
+        self._commands = {
+            key: one
+            for key, one in self._commands.items()
+            if not one.is_final or (one.ended is not None and one.ended > old)
+        }
+
+    def scheduled(self, time: float, without: Collection[str]) -> Iterator[Scheduled]:
+        for one in self._commands.values():
+            name, args = (
+                one.order.name,
+                {} if one.is_foreign and one.order.name in UPLOADS else one.order.args,
+            )
+            due = None if one.at is None else one.at + one.contact.offset
+            if one.id in without or one.stage == "queued":
+                continue
+            if one.began is None:
+                if not one.is_final and (one.stage != "unknown" or (due is not None and due > time)):
+                    yield Scheduled(one.vehicle, name, args, 0.0 if due is None else max(0.0, due - time))
+            elif name not in UPLOADS and one.began > time:
+                yield Scheduled(one.vehicle, name, args, one.began - time)
+            elif name == "impulse" and (one.stage == "executing" or (one.ended or time) > time):
+                yield from self._rest(one, one.began, time)
+
+    def loaded(self, time: float, without: Collection[str]) -> Iterator[Scheduled]:
+        """The uploads that have taken effect since their vehicles last said what they hold."""
+        for one in self._commands.values():
+            if (
+                one.order.name in UPLOADS
+                and one.stage == "completed"
+                and not (one.is_foreign or one.id in without)
+            ):
+                info = self._history.answer(Latest(f"{one.vehicle}/info", time + 1e-6))
+                if info is None or one.began is None or info.time < one.began - 1e-6:
+                    yield Scheduled(one.vehicle, one.order.name, one.order.args, 0.0)
+
+    def _rest(self, command: Tracked, began: float, time: float) -> Iterator[Scheduled]:
+        """What an impulse that is under way still owes."""
+        rows = (self._history.answer(Latest(f"{command.vehicle}/state", one + 1e-6)) for one in (began, time))
+        before, now = (row.values.get("velocity") if row else None for row in rows)
+        dv = np.array(command.order.args["dv"], float)
+        gained = np.subtract(now or 0, before or 0) if is_vector(before) and is_vector(now) else 0 * dv
+        if (share := 1 - float(gained @ dv) / (float(dv @ dv) or 1.0)) > _SPENT:
+            yield Scheduled(command.vehicle, "impulse", {"dv": (min(share, 1.0) * dv).tolist()}, 0.0)
