@@ -82,6 +82,10 @@ class StationProcess(_Detached):
             listing.endpoint.rpartition(":")[2] == self.endpoint.rpartition(":")[2] for listing in fresh
         )
 
+    def terminate(self) -> None:
+        """As Ctrl+C would, whoever holds command authority."""
+        self._process.terminate()
+
     def wait_until_ready(self) -> None:
         while not self.is_ready():
             time.sleep(0.02)

@@ -174,17 +174,20 @@ class Application:
         self._stop_station(window.session.feed.endpoint)
         window.close_now()
 
-    def _stop_station(self, endpoint: str) -> None:
+    def _stop_station(self, endpoint: str, insist_on: StationProcess | None = None) -> None:
         with StationClient(endpoint) as client:
-            recording = client.ask()[0].recording
-            client.stop()
-        self._stopping[endpoint] = recording
+            status = client.ask()[0]
+            if insist_on and status.seat.obstacle:
+                insist_on.terminate()
+            else:
+                client.stop()
+        self._stopping[endpoint] = status.recording
 
     def _shut_down(self) -> None:
         for endpoint, process in self._owned.items():
             with suppress(UserError):  # it may have died already
                 if endpoint not in self._stopping and not process.has_ended():
-                    self._stop_station(endpoint)
+                    self._stop_station(endpoint, process)
         for window in list(self.windows):
             window.close_now()
         self.qt.exit()

@@ -16,6 +16,7 @@ from groundstation.ui.session import Session
 from groundstation.ui.verdict_view import VerdictView
 from groundstation.ui.widgets import Label, button, column, enable, row
 
+_HEIGHTS = {True: 520, False: 240}  # with a path, and without
 _USUAL_LEAD = 20  # s
 
 
@@ -75,7 +76,7 @@ class Confirmation(QDialog):
         self.arm.toggled.connect(self._armed)
         self._disarm.timeout.connect(lambda: self.arm.setChecked(False))
         self.view.judged.connect(self._update)
-        self.resize(520, 520)
+        self.resize(520, _HEIGHTS[True])
         self.view.refresh()
         self.show()
 
@@ -105,7 +106,9 @@ class Confirmation(QDialog):
         obstacle = self._session.obstacle(self._order.vehicles, needs_authority=not self._approves)
         if verdict:
             self.headline.say(words.headline(verdict))
-            self.view.path.setVisible(bool(verdict.paths))
+            if self.view.path.isHidden() == bool(verdict.paths):
+                self.view.path.setVisible(bool(verdict.paths))
+                QTimer.singleShot(0, self, lambda: self.resize(self.width(), _HEIGHTS[bool(verdict.paths)]))
             self.override.setVisible(bool(verdict.at("refused")) and not verdict.at("invalid"))
             if verdict.refusal(self.override.text()):
                 obstacle = obstacle or "The checks refuse it."

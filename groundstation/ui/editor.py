@@ -74,12 +74,9 @@ class Editor(QDialog):
         for one in buttons:
             one.setAutoDefault(False)
         left = column(self.sections, self.adder, row(*self.tools, None))
-        body = row(
-            left,
-            self._scroll,
-            column(self.view, Label("Changes from what is on board", bold=True), self.changes),
-            spacing=10,
-        )
+        right = column(self.view, Label("Changes from what is on board", bold=True), self.changes)
+        right.setStretch(0 if kind == "plan" else 2, 1)
+        body = row(left, self._scroll, right, spacing=10)
         for place, share in enumerate((0, 5, 4)):
             body.setStretch(place, share)
         foot = row(self.validity, *buttons)

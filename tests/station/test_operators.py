@@ -109,6 +109,15 @@ def test_a_second_operator_must_approve(spawn, start_station, seat):
     )
 
 
+def test_a_signal_stops_the_demos_station_whoever_holds_authority(spawn):
+    demo = spawn("--operator", "bo", "demo", "iss-drift")
+    demo.stdout.readline()
+    assert "ada holds" in succeed("--operator", "ada", "authority", "--take", "")
+    demo.terminate()
+    assert "Recorded" in demo.communicate(timeout=30)[0] and demo.returncode == 0
+    assert "No station is running" in refuse("authority")
+
+
 def hears_nothing(endpoint, frames, **curve):
     with zmq.Context.instance().socket(zmq.DEALER) as socket:
         for name, value in {"linger": 0, **curve}.items():
