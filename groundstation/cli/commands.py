@@ -20,11 +20,9 @@ def commands(
     from groundstation.station.follower import Follower
     from groundstation.station.recordings import open_recording
 
-    ledger, clocks = Ledger(), {}
     if recording:
-        opened = open_recording(recording, warn)
-        ledger = Ledger(opened.history.events)
-        opened.close()
+        with open_recording(recording, warn) as opened:
+            ledger, clocks = Ledger(opened.history.events), {}
     else:
         with connect(station) as client:
             follower = Follower(client)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import msgspec
 import typer
 
-from groundstation.cli.ordering import Json, connect
+from groundstation.cli.ordering import Json, Station, connect
 from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
 
@@ -24,7 +24,7 @@ def show(
     on_board: Annotated[
         bool, typer.Option("--on-board", help="Compare with the set that the vehicles have.")
     ] = False,
-    station: Annotated[str | None, typer.Option(metavar="EP", help="Needed if several stations run.")] = None,
+    station: Station = None,
     as_json: Json = False,
 ) -> None:
     """Print each loop's gains, poles, margins and step response."""

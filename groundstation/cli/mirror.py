@@ -4,6 +4,7 @@ from typing import Annotated
 import msgspec
 import typer
 
+from groundstation.cli.ordering import Json
 from groundstation.cli.terminal import warn
 from groundstation.errors import UserError
 
@@ -14,7 +15,7 @@ def mirror(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Run again with this setting; repeatable."),
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    as_json: Json = False,
 ) -> None:
     """Compare a recording's mirror with the onboard estimate, and with a rerun on other settings."""
     from groundstation.files.toml import convert, read_settings

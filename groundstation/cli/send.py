@@ -181,10 +181,10 @@ def _account(client: "StationClient", sent: "Sent") -> None:
     from groundstation.commanding.ledger import ACCEPTED_STAGES
 
     entries, problems = _await_answers(client, sent.ids), list(sent.missed)
+    for check in entries[0].facts.get("checks", ()):  # all of an order's commands carry the same
+        if check["level"] != "passed":
+            tell(f"{'Caution' if check['level'] == 'caution' else 'Overridden'}: {check['message']}")
     for entry in entries:
-        for check in entry.facts.get("checks", ()) if entry is entries[0] else ():
-            if check["level"] != "passed":
-                tell(f"{'Caution' if check['level'] == 'caution' else 'Overridden'}: {check['message']}")
         if entry.stage not in ACCEPTED_STAGES or "called_off" in entry.facts:
             problems.append(str(entry))
         else:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from groundstation.commanding.orders import is_vector
 from groundstation.commanding.tracking import Tracked
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.history import History
@@ -21,11 +20,7 @@ class Burns:
         self._waiting: dict[str, float | None] = {}  # by id; the session time at which it was found complete
 
     def add(self, command: Tracked) -> None:
-        if (
-            command.order.name == "impulse"
-            and is_vector(command.order.args.get("dv"))
-            and command.id not in self._all
-        ):
+        if command.order.is_burn and command.id not in self._all:
             self._all[command.id], self._waiting[command.id] = command, None
 
     def watch(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from groundstation.commanding import hazards, previews
 from groundstation.commanding.dispatcher import ROLL_CALL
 from groundstation.commanding.hazards import Check, Level
-from groundstation.commanding.orders import FORMATION_ORDERS, Order, describe
+from groundstation.commanding.orders import Order, describe
 from groundstation.commanding.tracking import Contact
 from groundstation.errors import UserError
 from groundstation.files.toml import convert
@@ -114,7 +114,7 @@ def _sizes(order: Order) -> dict[str, float]:
 def _timing(order: Order, contacts: Mapping[str, Contact]) -> Iterator[Check]:
     """A formation's tag is on its first vehicle's clock."""
     name, first = next(iter(contacts.items()))
-    lead = 2 * ROLL_CALL * first.pace * (order.name in FORMATION_ORDERS and len(contacts) > 1)
+    lead = 2 * ROLL_CALL * first.pace * order.is_in_unison
     if order.at is not None and not first.clock + lead <= order.at < 1e11:
         what = "has passed" if order.at < first.clock else "leaves no time to call it off"
         what = what if order.at < 1e11 else "is not a time"

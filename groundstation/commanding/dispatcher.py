@@ -10,7 +10,7 @@ import msgspec
 from msgspec.structs import replace
 
 from groundstation.commanding.ledger import ACCEPTED_STAGES
-from groundstation.commanding.orders import FORMATION_ORDERS, SAFING, Order
+from groundstation.commanding.orders import SAFING, Order
 from groundstation.commanding.tracking import Batch, Contact, Log, Tracked
 from groundstation.errors import UserError
 from groundstation.link.uplink import Uplink
@@ -90,9 +90,9 @@ class Dispatcher:
         together: float | None = None
         for command in batch.commands:
             command.contact = contacts.get(command.vehicle, command.contact)
-        if order.name in FORMATION_ORDERS and len(batch.commands) > 1:
+        if order.is_in_unison:
             lifetime, clocks = ROLL_CALL, [command.contact for command in batch.commands]
-            together = math.ceil(max(one.clock + one.offset + 2 * ROLL_CALL * one.pace for one in clocks))
+            together = math.ceil(max(one.session_time + 2 * ROLL_CALL * one.pace for one in clocks))
         if order.at is not None:  # on the first vehicle's clock; another's differs once it has restarted
             together = order.at + batch.commands[0].contact.offset
         for command in batch.commands:
@@ -222,8 +222,7 @@ class Dispatcher:
     @staticmethod
     def _lose(command: Tracked, contact: Contact) -> None:
         """A restart forgets ids and clears time tags, so there is no one left to ask."""
-        at, then = command.at, command.contact
-        if at is not None and at + then.offset > contact.clock + contact.offset:
+        if command.due is not None and command.due > contact.session_time:
             command.advance("cancelled", "the vehicle restarted before its time tag")
         elif command.stage == "executing" and command.order.name == "start":
             command.advance("failed", "the vehicle restarted during the test")

@@ -16,7 +16,6 @@ from groundstation.testbeds import catalogue
 
 UploadKind = Literal["plan", "gains"]
 CUSTOM_TESTBED = "custom"  # its uploads are checked by the vehicle alone
-FORMATION_ORDERS = ("load_plan", "load_gains", "start")  # which run on all their vehicles, or on none
 ARMED_FOR = 10  # s
 SAFING = ("abort", "cancel")  # which need no checks, and are repeated until they are acknowledged
 
@@ -27,6 +26,16 @@ class Order(msgspec.Struct, frozen=True):
     args: dict[str, Any] = {}
     at: float | None = None  # s, on the vehicle's clock
     override: str | None = None  # the reason for sending it although the checks refuse it
+
+    @property
+    def is_in_unison(self) -> bool:
+        """Whether it must run on all the vehicles that it names, or on none."""
+        return self.name in ("load_plan", "load_gains", "start") and len(self.vehicles) > 1
+
+    @property
+    def is_burn(self) -> bool:
+        """An impulse whose Δv can be read."""
+        return self.name == "impulse" and is_vector(self.args.get("dv"))
 
 
 def impulse(vehicle: str, dv: Sequence[float], at: float | None = None) -> Order:

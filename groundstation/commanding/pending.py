@@ -26,8 +26,7 @@ class Pending:
         return not any(one.stage == "sent" and one.at is None for one in self._commands.values())
 
     def add(self, command: Tracked) -> None:
-        name = command.order.name
-        if name in ("start", *UPLOADS) or (name == "impulse" and is_vector(command.order.args.get("dv"))):
+        if command.order.name in ("start", *UPLOADS) or command.order.is_burn:
             self._commands[command.id] = command
 
     def tidy(self) -> None:
@@ -44,7 +43,7 @@ class Pending:
                 one.order.name,
                 {} if one.is_foreign and one.order.name in UPLOADS else one.order.args,
             )
-            due = None if one.at is None else one.at + one.contact.offset
+            due = one.due
             if one.id in without or one.stage == "queued":
                 continue
             if one.began is None:

@@ -23,6 +23,10 @@ class Contact(NamedTuple):
     stale: bool
     is_replay: bool
 
+    @property
+    def session_time(self) -> float:
+        return self.clock + self.offset
+
     def is_same_run(self, other: "Contact") -> bool:
         return (self.boot, self.offset) == (other.boot, other.offset)
 
@@ -52,6 +56,15 @@ class Tracked:
     @property
     def at(self) -> float | None:
         return self.message.at if self.message else self.order.at
+
+    @property
+    def due(self) -> float | None:
+        """Its time tag, in session time."""
+        return None if self.at is None else self.at + self.contact.offset
+
+    @property
+    def never_ran(self) -> bool:
+        return self.is_final and self.began is None
 
     def advance(self, stage: str, reason: str | None = None, **detail: Any) -> None:
         """A final stage never changes, and a late answer sets nothing back."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from groundstation.commanding.dispatcher import LIFETIME, ROLL_CALL, Dispatcher
-from groundstation.commanding.orders import FORMATION_ORDERS, describe
+from groundstation.commanding.orders import describe
 from groundstation.commanding.tracking import Batch, Contact, Tracked
 from groundstation.telemetry.actions import Split
 from groundstation.telemetry.names import unescape
@@ -16,7 +16,7 @@ class Unison:
         self._called_off: set[str] = set()
 
     def add(self, batch: Batch, now: float) -> None:
-        if batch.order.name in FORMATION_ORDERS and len(batch.commands) > 1:
+        if batch.order.is_in_unison:
             self._batches.append((batch, now))
 
     def aborted(self, abort: Batch) -> None:
@@ -29,7 +29,7 @@ class Unison:
 
     def _is_settled(self, batch: Batch, sent: float, contacts: dict[str, Contact], now: float) -> bool:
         ran = [one for one in batch.commands if one.began is not None]
-        out = [one for one in batch.commands if one.began is None and one.is_final]
+        out = [one for one in batch.commands if one.never_ran]
         silent = [one for one in batch.commands if one.known == "sent"]
         if len(batch.commands) in (len(ran), len(out)):
             return True
@@ -56,7 +56,4 @@ class Unison:
 
 def _is_past(command: Tracked, contact: Contact) -> bool:
     """Whether its time tag has passed, by long enough for an answer."""
-    return (
-        contact.clock + contact.offset
-        > (command.at or 0.0) + command.contact.offset + LIFETIME * contact.pace
-    )
+    return command.due is None or contact.session_time > command.due + LIFETIME * contact.pace

@@ -86,7 +86,7 @@ class Foresight:
 
     def _fly_again(self, batch: Batch, newest: float) -> None:
         starts = {
-            one.vehicle: one.began if one.at is None else one.at + one.contact.offset
+            one.vehicle: one.began if one.due is None else one.due
             for one in batch.commands
             if one.known != "sent"
         }
@@ -120,10 +120,10 @@ class Foresight:
 
 
 def _fell_through(batch: Batch) -> bool:
-    return any(one.is_final and one.began is None for one in batch.commands)
+    return any(one.never_ran for one in batch.commands)
 
 
 def _has_begun(command: Tracked, newest: float) -> bool:
     """Or may have, unheard."""
-    due = math.inf if command.at is None else command.at + command.contact.offset
+    due = math.inf if command.due is None else command.due
     return command.began is not None or command.stage == "unknown" or (due <= newest and not command.is_final)
