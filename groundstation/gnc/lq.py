@@ -91,3 +91,22 @@ def design_pid(plant: Plant, weights: Weights) -> Pid:
     if not is_stable(gains, plant):
         raise ValueError("these weights give no stable loop")
     return gains
+
+
+def place_poles(plant: Plant, frequency: float, damping: float, real_pole: float | None = None) -> Pid:
+    """The gains that give a pair of poles this natural `frequency` (rad/s) and `damping` ratio.
+
+    A `real_pole` (1/s, as a positive rate) adds integral action. Raises ValueError if they cannot be had.
+    """
+    if not all(0 < value < 1e6 for value in (frequency, damping, 1.0 if real_pole is None else real_pole)):
+        raise ValueError("the frequency, the damping and the integral's pole must be above 0")
+    poles = np.append(np.roots([1, 2 * damping * frequency, frequency**2]), [-real_pole] if real_pole else [])
+    if abs(poles.imag).max() * plant.period >= np.pi:
+        raise ValueError(f"a loop sampled every {plant.period:g} s cannot swing that fast")
+    a, b = plant.matrices(order := len(poles))
+    # Ackermann's formula, since SciPy's method cannot repeat a pole, as critical damping does.
+    powers = [np.linalg.matrix_power(a, power) for power in range(order + 1)]
+    wanted = np.tensordot(
+        np.poly(np.exp(poles * plant.period) if plant.period else poles).real[::-1], powers, 1
+    )
+    return Pid(*np.linalg.solve(np.hstack([one @ b for one in powers[:order]]), wanted)[-1].tolist())

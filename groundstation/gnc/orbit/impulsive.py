@@ -1,0 +1,83 @@
+"""Reconfiguration by impulses: two or three along-track, half an orbit apart, and one cross-track.
+
+After Hu, Zeng and Yao, "Coordination Control of Distributed Spacecraft System", whose burns change only the
+eccentricity and inclination vectors. Unequal burns at the same places also set da, and with three, l.
+"""
+
+import cmath
+import math
+
+import numpy as np
+
+from groundstation.gnc.arrays import Floats
+from groundstation.gnc.orbit import OrbitError
+from groundstation.gnc.orbit.course import Burn, Course
+
+_NEGLIGIBLE = 1e-7  # m/s
+_NO_DIRECTION = 1e-6  # m
+_LONGEST = 1 / 8  # of an orbit, for a burn that stands in for an impulse
+_PASSES = 12
+
+
+def reconfigure(
+    coast: Course,
+    target: Floats,
+    earliest: float,
+    acceleration: float = math.inf,
+    *,
+    count: int = 3,
+    steers_l: bool = True,
+    cross_track: bool = True,
+) -> list[Burn]:
+    """Burns that start from `earliest` on, and reach `target` as the last one ends.
+
+    Two burns cannot steer l. Three that do not steer it are the symmetric ones, which leave it nearly alone.
+    """
+    orbit = coast.orbit
+    steered = np.array([1, steers_l and count == 3, 1, 1, cross_track, cross_track], float)
+    change = steered * (target - coast.elements)
+    first, normal = (orbit.passes(_phase(change, row, coast, earliest), earliest) for row in (2, 4))
+    # The closed form knows neither J2 nor the burns' length, so what it misses by is added to its aim.
+    for _ in range(3):
+        aim = change.copy()
+        for _ in range(_PASSES):
+            first, normal = (_nearest(aim, row, coast, time) for row, time in ((2, first), (4, normal)))
+            burns = _burns(coast, aim, first, normal, count, acceleration)
+            if (longest := max(burn.duration for burn in burns)) > _LONGEST * orbit.period:
+                raise OrbitError(
+                    f"A burn would last {longest:.0f} s, which is too long to stand in for an impulse. "
+                    "Make the change in smaller steps."
+                )
+            needed = [burn for burn in burns if burn.cost > _NEGLIGIBLE]
+            course = coast._replace(burns=sorted(needed))
+            aim += steered * (target - course.at(course.end))
+        early = {bool(burn.dv[2]) for burn in needed if burn.start < earliest - 1e-6}
+        if not early:
+            return sorted(needed)
+        first, normal = first + orbit.period * (False in early), normal + orbit.period * (True in early)
+    raise OrbitError("No sequence of impulses was found.")
+
+
+def _phase(change: Floats, row: int, coast: Course, otherwise: float) -> float:
+    vector = complex(*change[row : row + 2])
+    return cmath.phase(vector) if abs(vector) > _NO_DIRECTION else float(coast.orbit.latitude(otherwise))
+
+
+def _nearest(change: Floats, row: int, coast: Course, time: float) -> float:
+    """The time near `time` at which the chief passes the phase of the change."""
+    return coast.orbit.passes(_phase(change, row, coast, time), time - coast.orbit.period / 2)
+
+
+def _burns(
+    coast: Course, change: Floats, first: float, normal: float, count: int, acceleration: float
+) -> list[Burn]:
+    """An along-track Δv changes da by 2Δv/n, and the eccentricity vector by as much toward u."""
+    orbit, (da, offset, ex, ey, ix, iy) = coast.orbit, change.tolist()
+    outer, middle = (da + math.hypot(ex, ey)) / 2, (da - math.hypot(ex, ey)) / 2
+    uneven = -offset / (3 * math.pi)  # moved from the last burn to the first, it drifts for one orbit
+    steps = (outer / 2 + uneven, middle, outer / 2 - uneven) if count == 3 else (outer, middle)
+    burns = [
+        Burn.along(1, first + place * orbit.period / 2, orbit.n * step / 2, acceleration)
+        for place, step in enumerate(steps)
+    ]
+    return [*burns, Burn.along(2, normal, orbit.n * math.hypot(ix, iy), acceleration)]
