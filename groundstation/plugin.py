@@ -11,6 +11,7 @@ from groundstation.errors import UserError
 from groundstation.files.toml import convert, pop_key, read_toml
 from groundstation.gnc.arrays import Floats
 from groundstation.gnc.lq import Pid, Plant
+from groundstation.gnc.orbit.planning import Goal
 from groundstation.link.vehicle import Command, Rejected, Vehicle
 from groundstation.link.wire import content_hash
 from groundstation.telemetry.situation import Scheduled, Situation, VehicleState
@@ -81,6 +82,8 @@ class Scenario:
     layout: str = "live"  # for its demo
     given_faults: Sequence[str] = ()  # that it always has, written as on the command line
     given_commands: Sequence[Scheduled] = ()  # on board from the start, with their time tags
+    speed: float = 1.0  # of its demo. Above 1, the demo slows down for the operator
+    goals: Sequence[tuple[str, Goal]] = ()  # by vehicle, in turn; offline a scripted operator flies them
 
 
 class Packet(NamedTuple):
@@ -153,6 +156,7 @@ class Model:
     preview: Callable[[Situation, Any], Preview]  # of a plan
     burn: Callable[[VehicleState, Floats], tuple[float, float]]  # the seconds and kilograms that a Δv takes
     resume: Callable[[Situation, int, Connect], Flight]  # from a seed
+    longest: float = 1800.0  # s that a rehearsal flies
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import numpy.typing as npt
 from msgspec.structs import replace
 
 from groundstation.commanding import orders, words
+from groundstation.commanding.maneuvers import read_maneuver
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
 from groundstation.station import protocol, registry
@@ -161,6 +162,12 @@ class Console:
 
     def impulse(self, vehicle: str, dv: Sequence[float], *, at: float | None = None) -> Draft:
         return self._draft(orders.impulse(vehicle, dv, at))
+
+    def maneuver(self, file: str | Path, *, vehicle: str | None = None) -> Draft:
+        return self._draft(self._client.place(read_maneuver(Path(file), vehicle)))
+
+    def mode(self, name: str, *, vehicles: Sequence[str] = (), at: float | None = None) -> Draft:
+        return self._draft(orders.mode(name, vehicles, at))
 
     def abort(self) -> Sent:
         """At once. Raises UserError if it misses any vehicle; the others still get it."""

@@ -23,7 +23,9 @@ class Catalogue:
 
     @property
     def scenarios(self) -> dict[str, Scenario]:
-        return {one.name: one for testbed in self.testbeds.values() for one in testbed.scenarios}
+        """Those whose names begin alike stay together, in their plugin's order."""
+        found = (one for testbed in self.testbeds.values() for one in testbed.scenarios)
+        return {one.name: one for one in sorted(found, key=lambda one: one.name.partition("-")[0])}
 
     def scenario(self, name: str) -> Scenario:
         if name.casefold() not in self.scenarios:

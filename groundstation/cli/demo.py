@@ -3,13 +3,13 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.terminal import Dictionaries, Faults, Layout, Seed, Speed, has_display, tell
+from groundstation.cli.terminal import DemoSpeed, Dictionaries, Faults, Layout, Seed, has_display, tell
 
 
 def demo(
     scenario: Annotated[str, typer.Argument(help="`groundstation scenarios` lists them.")] = "iss-circle",
     seed: Seed = 0,
-    speed: Speed = 1.0,
+    speed: DemoSpeed = None,
     record: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Where to record.")] = None,
     fault: Faults = None,
     dictionary: Dictionaries = None,

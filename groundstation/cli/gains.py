@@ -43,24 +43,27 @@ def design(
         typer.Option(metavar="POSITION VELOCITY FORCE", help="The largest welcome values, in SI units."),
     ] = None,
     weights: Annotated[Triple, typer.Option(metavar="Q1 Q2 R", help="Or the weights themselves.")] = None,
+    poles: Annotated[
+        tuple[float, float] | None,
+        typer.Option(metavar="FREQUENCY DAMPING", help="Or place the poles: rad/s, and the damping ratio."),
+    ] = None,
     integral: Annotated[
-        float | None, typer.Option(metavar="X", help="Adds integral action, with this bound or weight.")
+        float | None, typer.Option(metavar="X", help="Adds integral action, with this bound, weight or pole.")
     ] = None,
     name: Annotated[str | None, typer.Option(help="The new set's name.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Save the new set.")] = None,
     as_json: Json = False,
 ) -> None:
-    """Redesign one loop of a gain set by LQ, and compare it with what it was."""
+    """Redesign one loop of a gain set by LQ or by its poles, and compare it with what it was."""
     from groundstation.commanding.design import Draft
 
-    if (values := bounds or weights) is None or (bounds and weights):
-        raise UserError("Give either --bounds or --weights.")
+    if (values := bounds or weights or poles) is None or sum(map(bool, (bounds, weights, poles))) > 1:
+        raise UserError("Give either --bounds or --weights, or else --poles.")
     if out and out.exists():
         raise UserError(f"{out} already exists. Choose another name.")
     before = Draft.read(file)
-    after = before.designed(
-        loop, values if integral is None else (*values, integral), are_bounds=bool(bounds)
-    )
+    given = values if integral is None else (*values, integral)
+    after = before.placed(loop, given) if poles else before.designed(loop, given, are_bounds=bool(bounds))
     if name or out:
         after = after.renamed(name or Path(str(out)).stem)
     if out:

@@ -19,6 +19,7 @@ from groundstation.cli import (
     import_,
     keys,
     live,
+    maneuver,
     mirror,
     open_,
     publish,
@@ -47,6 +48,7 @@ app.command("commands")(commands.commands)
 app.command("authority")(authority.authority)
 app.command("keys")(keys.keys)
 app.add_typer(gains.app, name="gains")
+app.add_typer(maneuver.app, name="maneuver")
 app.command("open")(open_.open_recordings)
 app.command("report")(report.report)
 app.command("mirror")(mirror.mirror)

@@ -17,9 +17,9 @@ def open_recordings(
 ) -> None:
     """Replay and review recordings."""
     from groundstation.station.recordings import open_recording
-    from groundstation.ui.layout_file import load_layout
+    from groundstation.ui.layout_file import load_layout, review_layout
 
-    arrangement = load_layout(layout or "review")
+    arrangement = load_layout(layout) if layout else None
     recordings = [open_recording(file, warn) for file in files]
     if screenshot is None:
         require_display("`report` prints the figures, and `--screenshot` needs no display.")
@@ -28,7 +28,10 @@ def open_recordings(
     from groundstation.ui.application import Application
 
     application = Application()
-    windows = [application.show_recording(recording, arrangement) for recording in recordings]
+    windows = [
+        application.show_recording(one, arrangement or review_layout(one.history.series))
+        for one in recordings
+    ]
     if screenshot is None:
         application.run(stop_on_signals())
         return

@@ -17,8 +17,12 @@ Vehicles = Annotated[
 ]
 Vehicle = Annotated[str | None, typer.Option(metavar="V")]
 ImpulseFile = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="TOML, in place of the options.")]
+ManeuverFile = Annotated[Path, typer.Argument(metavar="FILE", help="As `maneuver` or the planner saves it.")]
 Upload = Annotated[str, typer.Argument(metavar="FILE", help="A TOML file, or the name of a shipped one.")]
-Dv = Annotated[tuple[float, float, float] | None, typer.Option(metavar="X Y Z", help="m/s, in global axes.")]
+Dv = Annotated[
+    tuple[float, float, float] | None,
+    typer.Option(metavar="X Y Z", help="m/s, in global axes; in orbit, Hill axes."),
+]
 At = Annotated[float | None, typer.Option(metavar="T", help="A time tag: seconds on the vehicle's clock.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
@@ -33,6 +37,15 @@ def impulse_order(
     if file or vehicle is None or dv is None:
         raise UserError("Give either a file, or --vehicle and --dv.")
     return orders.impulse(vehicle, dv, at)
+
+
+def maneuver_order(file: Path, vehicle: str | None, station: str | None) -> "Order":
+    """The station gives it time tags if it has none."""
+    from groundstation.commanding.maneuvers import read_maneuver
+
+    maneuver = read_maneuver(file, vehicle)
+    with connect(station) as client:
+        return client.place(maneuver)
 
 
 def connect(station: str | None) -> "StationClient":

@@ -8,11 +8,13 @@ from groundstation.cli.ordering import (
     Dv,
     ImpulseFile,
     Json,
+    ManeuverFile,
     Station,
     Upload,
     Vehicle,
     connect,
     impulse_order,
+    maneuver_order,
 )
 from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
@@ -66,6 +68,18 @@ def impulse(
 ) -> None:
     """Rehearse a change of one vehicle's velocity."""
     _rehearse(impulse_order(file, vehicle, dv, at), flights, station, as_json)
+
+
+@app.command()
+def maneuver(
+    file: ManeuverFile,
+    vehicle: Vehicle = None,
+    flights: Flights = 8,
+    station: Station = None,
+    as_json: Json = False,
+) -> None:
+    """Rehearse a sequence of burns in orbit, and what follows if it stops after each."""
+    _rehearse(maneuver_order(file, vehicle, station), flights, station, as_json)
 
 
 def _rehearse(order: "Order", flights: int, station: str | None, as_json: bool) -> None:

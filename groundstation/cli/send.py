@@ -8,12 +8,14 @@ from groundstation.cli.ordering import (
     At,
     Dv,
     ImpulseFile,
+    ManeuverFile,
     Station,
     Upload,
     Vehicle,
     Vehicles,
     connect,
     impulse_order,
+    maneuver_order,
 )
 from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
@@ -103,6 +105,36 @@ def impulse(
 ) -> None:
     """Change one vehicle's velocity."""
     _uplink(context, replace(impulse_order(file, vehicle, dv, at), override=override), yes, station)
+
+
+@app.command()
+def maneuver(
+    context: typer.Context,
+    file: ManeuverFile,
+    vehicle: Vehicle = None,
+    override: Override = None,
+    yes: Yes = False,
+    station: Station = None,
+) -> None:
+    """Check and send a sequence of burns in orbit, each with its time tag."""
+    order = maneuver_order(file, vehicle, station or context.obj[1])
+    _uplink(context, replace(order, override=override), yes, station)
+
+
+@app.command()
+def mode(
+    context: typer.Context,
+    name: Annotated[str, typer.Argument(metavar="autonomous|ground")],
+    vehicle: Vehicles = None,
+    at: At = None,
+    override: Override = None,
+    yes: Yes = False,
+    station: Station = None,
+) -> None:
+    """Have vehicles in orbit fly the plan on board, or take burns from the ground."""
+    from groundstation.commanding import orders
+
+    _uplink(context, replace(orders.mode(name, vehicle or (), at), override=override), yes, station)
 
 
 @app.command()

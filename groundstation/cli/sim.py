@@ -56,15 +56,17 @@ def sim(
         return
     if dictionary:
         raise UserError("A dictionary belongs to the station: give it to `live`, or add --out.")
-    stop = stop_on_signals()
+    stop, speeds = stop_on_signals(), [speed]
     if supervised:  # by a demo's station, which holds our standard input open for as long as it lives
-        threading.Thread(target=_stop_at_end_of_input, args=(stop,), daemon=True).start()
+        threading.Thread(target=_obey, args=(speeds, stop), daemon=True).start()
     with Radio(telemetry, commands, key=key, insecure=insecure) as radio:
         tell(f"Flying {chosen.name}: telemetry on {radio.telemetry}, commands on {radio.commands}")
         radio.wait_for_station(10 * _GRACE if supervised else _GRACE)
-        fly_on_wire(chosen, sortie, radio, speed, stop)
+        fly_on_wire(chosen, sortie, radio, lambda: speeds[0], stop)
 
 
-def _stop_at_end_of_input(stop: threading.Event) -> None:
-    os.read(0, 1)
+def _obey(speeds: list[float], stop: threading.Event) -> None:
+    """Each line of standard input is a new speed, and its end stops the flight."""
+    while lines := os.read(0, 4096).split():
+        speeds[0] = float(lines[-1])
     stop.set()

@@ -26,6 +26,10 @@ def _above_zero(value: float | None) -> float | None:
 
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the simulation's noise.")]
 Speed = Annotated[float, typer.Option(metavar="X", callback=_above_zero, help="Times real time.")]
+DemoSpeed = Annotated[
+    float | None,
+    typer.Option(metavar="X", callback=_above_zero, help="Times real time. Default: the scenario's."),
+]
 Duration = Annotated[
     float | None,
     typer.Option(metavar="S", callback=_above_zero, help="Seconds to fly, if not the scenario's own."),

@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from groundstation.commanding import orbit_burns
 from groundstation.commanding.tracking import Tracked
+from groundstation.gnc.orbit.course import Burn
 from groundstation.telemetry.block import Array
+from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.history import History
 from groundstation.telemetry.names import derived_topic
 from groundstation.telemetry.queries import Envelope, Latest
@@ -11,11 +14,12 @@ from groundstation.telemetry.queries import Envelope, Latest
 _WINDOW = 2.0  # s over which a velocity is averaged
 _SETTLING = 3.0  # s for an estimator, which first believes the command, to learn from its measurements
 _PATIENCE = 60.0  # s for stored telemetry to come
+_LONGEST_GROUP = 3000.0  # s, of burns in orbit that are measured together
 
 
 class Burns:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, history: History, facts: Facts) -> None:
+        self._history, self._facts = history, facts
         self._all: dict[str, Tracked] = {}
         self._waiting: dict[str, float | None] = {}  # by id; the session time at which it was found complete
 
@@ -28,7 +32,8 @@ class Burns:
             command, now = self._all[key], self._history.end
             if command.is_final:
                 self._waiting[key] = since = now if since is None else since
-                if command.stage != "completed" or self._measure(command) or now - since > _PATIENCE:
+                patience = _PATIENCE + _LONGEST_GROUP * bool(self._facts.chief)
+                if command.stage != "completed" or self._measure(command) or now - since > patience:
                     del self._waiting[key]
 
     def _measure(self, command: Tracked) -> bool:
@@ -36,6 +41,8 @@ class Burns:
         name, began, ended = command.vehicle, command.began, command.ended
         if began is None or ended is None:
             return True
+        if self._facts.chief:
+            return self._measure_in_orbit(command, self._facts.chief)
         health = self._history.answer(Latest(f"{name}/health", ended + _SETTLING, fill=True))
         is_disturbed = bool(health and health.values.get("test")) or any(
             other is not command and other.vehicle == name and other.began is not None
@@ -52,11 +59,31 @@ class Burns:
         )
         if before is None or after is None:
             return False
-        dv, wanted = after - before, np.array(command.order.args["dv"])
-        parts, off = ", ".join(f"{1000 * part:.1f}" for part in dv), np.linalg.norm(dv - wanted)
-        verdict = f"achieved ({parts}) mm/s, off by {1000 * off:.1f}" + ", amid other thrust" * is_disturbed
-        command.note(verdict, achieved=dv.tolist(), verdict=verdict)
+        _report(command, after - before, is_disturbed)
         return True
+
+    def _measure_in_orbit(self, command: Tracked, chief: str) -> bool:
+        """With the burns around it that leave the filter no time to settle."""
+        craft, wait = self._facts.craft(command.vehicle), orbit_burns.SETTLING
+        fired = sorted(
+            (craft.burn(one.began, tuple(one.order.args["dv"])), one.id)
+            for one in self._all.values()
+            if one.vehicle == command.vehicle and one.began is not None
+        )
+        groups: list[dict[str, Burn]] = []
+        for burn, key in fired:
+            if not groups or burn.start > max(one.end for one in groups[-1].values()) + wait:
+                groups.append({})
+            groups[-1][key] = burn
+        group = next(one for one in groups if command.id in one)
+        if command.vehicle == chief or self._history.end < (
+            until := max(one.end for one in group.values()) + wait
+        ):
+            return command.vehicle == chief
+        found = orbit_burns.achieved(self._history, chief, command.vehicle, list(group.values()), until)
+        if found is not None:
+            _report(command, found[list(group).index(command.id)], len(group) > 1)
+        return found is not None
 
     def _velocity(self, vehicle: str, start: float, end: float) -> Array | None:
         for topic in (f"{vehicle}/state", derived_topic(vehicle, "mirror")):
@@ -64,3 +91,12 @@ class Burns:
             if values.shape[1:] == (3,) and (is_valid := np.isfinite(values).all(axis=1)).any():
                 return np.asarray(values[is_valid].mean(axis=0))
         return None
+
+
+def _report(command: Tracked, dv: Array, is_disturbed: bool) -> None:
+    parts, off = (
+        ", ".join(f"{1000 * part:z.1f}" for part in dv),
+        np.linalg.norm(dv - command.order.args["dv"]),
+    )
+    verdict = f"achieved ({parts}) mm/s, off by {1000 * off:.1f}" + ", amid other thrust" * is_disturbed
+    command.note(verdict, achieved=dv.tolist(), verdict=verdict)

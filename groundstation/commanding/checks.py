@@ -8,19 +8,21 @@ import numpy as np
 from groundstation.commanding import hazards, previews
 from groundstation.commanding.dispatcher import ROLL_CALL
 from groundstation.commanding.hazards import Check, Level
-from groundstation.commanding.orders import Order, describe
+from groundstation.commanding.orbit_checks import judge_burns
+from groundstation.commanding.orders import MANEUVER, Order, describe
 from groundstation.commanding.tracking import Contact
 from groundstation.errors import UserError
 from groundstation.files.toml import convert
 from groundstation.link.vehicle import Rejected
 from groundstation.link.wire import UPLOADS
-from groundstation.plugin import Preview
+from groundstation.plugin import Model, Preview
 from groundstation.telemetry.names import unescape
-from groundstation.telemetry.situation import Situation
+from groundstation.telemetry.situation import Scheduled, Situation
 from groundstation.testbeds import catalogue
 
 _MOST_LISTED = 6
 _OLDEST_STATE = 3.0  # s
+_FARTHEST = 1e9  # s
 
 
 class Verdict(msgspec.Struct, frozen=True):
@@ -49,9 +51,9 @@ def judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -
     delay = 0.0 if order.at is None else max(0.0, order.at - contacts[order.vehicles[0]].clock)
     is_testing = any(one.is_testing for one in situation.vehicles if one.name in contacts)
     is_starting = any(one.name == "start" and one.vehicle in contacts for one in situation.scheduled)
-    thrusts = order.name in ("start", "impulse") or (order.name in UPLOADS and (is_testing or is_starting))
+    thrusts = order.fires or (order.name in UPLOADS and (is_testing or is_starting))
     checks = [
-        *_timing(order, contacts),
+        *_timing(order.parts[0], contacts),
         *_freshness(situation, contacts, thrusts),
         *_waiting(situation, contacts),
     ]
@@ -60,13 +62,16 @@ def judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -
         if order.name == "load_gains" and testbed:
             convert(order.args, testbed.gains, "the gain set")
             checks.append(Check("ranges", "passed", "every value is in range, and every loop is stable"))
+        elif order.name == MANEUVER or (order.name == "impulse" and situation.chief):
+            found, paths = _in_orbit(order, situation, contacts, testbed.model if testbed else None)
+            return Verdict(order, checks + found, situation, thrusts, _sizes(order), paths)
         elif order.name == "impulse":
             preview = previews.of_impulse(order, situation, testbed, delay)
             if not (testbed and testbed.model):
                 checks.append(
                     Check("thrust", "caution", f"its size is not checked, since {previews.NO_MODEL}")
                 )
-        elif order.name in ("load_plan", "start"):
+        elif order.starts or order.name == "load_plan":
             preview = previews.of_plan(order, situation, testbed, delay)
             if is_starting:
                 change = (
@@ -103,12 +108,29 @@ def judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -
     return Verdict(order, checks, situation, thrusts, dv, paths)
 
 
+def _in_orbit(
+    order: Order, situation: Situation, contacts: Mapping[str, Contact], model: Model | None
+) -> tuple[list[Check], dict[str, np.ndarray]]:
+    if situation.chief is None:
+        raise Rejected("a maneuver is for a formation in orbit, and no vehicle sends an `orbit` packet")
+    if len(contacts) > 1:
+        raise Rejected("in orbit, a burn goes to one vehicle")
+    ((name, contact),) = contacts.items()
+    burns = [
+        Scheduled(
+            name,
+            "impulse",
+            {"dv": previews.read_dv(part).tolist()},
+            0.0 if part.at is None else min(max(0.0, part.at + contact.offset - situation.time), _FARTHEST),
+        )
+        for part in order.parts
+    ]
+    return judge_burns(burns, order.args.get("end"), situation, model)
+
+
 def _sizes(order: Order) -> dict[str, float]:
-    return (
-        dict.fromkeys(order.vehicles, float(np.linalg.norm(order.args["dv"])))
-        if order.name == "impulse"
-        else {}
-    )
+    burns = [float(np.linalg.norm(part.args["dv"])) for part in order.parts if part.is_burn]
+    return dict.fromkeys(order.vehicles, sum(burns)) if burns else {}
 
 
 def _timing(order: Order, contacts: Mapping[str, Contact]) -> Iterator[Check]:

@@ -11,7 +11,7 @@ from groundstation.commanding.orders import Order, read_content
 from groundstation.errors import UserError
 from groundstation.files.toml import convert, write_toml
 from groundstation.gnc.analysis import Analysis, analyse
-from groundstation.gnc.lq import Pid, Weights, design_pid
+from groundstation.gnc.lq import Pid, Weights, design_pid, place_poles
 from groundstation.plugin import UPLOAD_VERSION, ControlLoop
 from groundstation.testbeds import catalogue
 
@@ -152,6 +152,13 @@ class Draft:
         except ValueError as error:
             raise UserError(f"No design: {error}.") from error
         return self.with_gains(key, gains)
+
+    def placed(self, key: str, poles: tuple[float, ...]) -> "Draft":
+        """`poles` are a natural frequency (rad/s), a damping ratio, and perhaps the integral's pole (1/s)."""
+        try:
+            return self.with_gains(key, place_poles(self.loop(key).plant, *poles))
+        except ValueError as error:
+            raise UserError(f"No design: {error}.") from error
 
     def renamed(self, name: str) -> "Draft":
         return self.of(self.testbed, self.content | {"name": name})

@@ -10,10 +10,10 @@ import msgspec
 from msgspec.structs import replace
 
 from groundstation.commanding.ledger import ACCEPTED_STAGES
-from groundstation.commanding.orders import SAFING, Order
+from groundstation.commanding.orders import MANEUVER, SAFING, Order
 from groundstation.commanding.tracking import Batch, Contact, Log, Tracked
 from groundstation.errors import UserError
-from groundstation.link.uplink import Uplink
+from groundstation.link.uplink import CommandLink
 from groundstation.link.wire import FINAL_STAGES, UPLOADS, CommandMessage, Reply, content_hash
 
 # All in seconds on the station's clock.
@@ -28,7 +28,7 @@ _RESTARTED = "the vehicle restarted, and has forgotten it"
 
 
 class Dispatcher:
-    def __init__(self, uplink: Uplink, contacts: Callable[[], dict[str, Contact]], log: Log) -> None:
+    def __init__(self, uplink: CommandLink, contacts: Callable[[], dict[str, Contact]], log: Log) -> None:
         self.open: dict[str, Tracked] = {}  # by id; those that have ended go at the next watch
         self._uplink, self._contacts, self._log = uplink, contacts, log
         self._ids: set[str] = set()
@@ -78,7 +78,12 @@ class Dispatcher:
     ) -> Batch:
         """Logs the order with its whole content, and with `more`."""
         order = replace(order, vehicles=tuple(targets))
-        commands = [Tracked(str(uuid.uuid4()), name, order, one, self._log) for name, one in targets.items()]
+        commands = [
+            Tracked(str(uuid.uuid4()), name, part, one, self._log)
+            for name, one in targets.items()
+            for part in order.parts
+        ]
+        more |= {MANEUVER: order.args} if order.name == MANEUVER else {}
         for command in commands:
             self._enter(command, operator, order=commands[0].id, **more)
         return Batch(order, operator, commands, now)
@@ -93,18 +98,20 @@ class Dispatcher:
         if order.is_in_unison:
             lifetime, clocks = ROLL_CALL, [command.contact for command in batch.commands]
             together = math.ceil(max(one.session_time + 2 * ROLL_CALL * one.pace for one in clocks))
-        if order.at is not None:  # on the first vehicle's clock; another's differs once it has restarted
-            together = order.at + batch.commands[0].contact.offset
         for command in batch.commands:
             self._serial += 1
-            contact = command.contact
+            contact, part = command.contact, command.order
+            if part.at is not None:  # on the first vehicle's clock; another's differs once it has restarted
+                together = part.at + batch.commands[0].contact.offset
             at = None if together is None else round(together - contact.offset, 6)
             expires = contact.clock + lifetime * contact.pace
             message = command.message = CommandMessage(
-                command.id, command.vehicle, order.name, order.args, expires, at, contact.boot, self._serial
+                command.id, command.vehicle, part.name, part.args, expires, at, contact.boot, self._serial
             )
             command.asked, command.answered, command.insists = now, now, order.name in SAFING
-            command.advance("sent", at=at, expires=expires, boot=contact.boot, serial=self._serial)
+            command.advance(
+                "sent", at=at, due=command.due, expires=expires, boot=contact.boot, serial=self._serial
+            )
             if not (self._uplink.send(message) or command.insists):
                 command.advance("failed", "the link went down, and nothing was sent")
         if order.name not in SAFING:  # an abort that came now would end what the operator has since begun

@@ -12,7 +12,7 @@ from groundstation.plugin import Preview
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.geometry import volume_margin
 from groundstation.telemetry.names import unescape
-from groundstation.telemetry.situation import Situation
+from groundstation.telemetry.situation import Situation, clearance
 
 Level = Literal["passed", "caution", "refused", "invalid"]  # only a refusal can be overridden
 _REACTION = 10.0  # s after an impulse: a danger that comes sooner is refused, and a later one noted
@@ -41,21 +41,29 @@ def clearances(preview: Preview, situation: Situation, is_impulse: bool) -> Iter
             if is_bad.any():
                 steps = list(dict.fromkeys(np.array(preview.steps)[is_bad].tolist()))
                 where = steps[0] if is_impulse else ", ".join(steps[:3]) + " and more" * (len(steps) > 3)
-                depth = "" if is_impulse else f", by {-1000 * gap.min():.0f} mm"
+                depth = "" if is_impulse else f", by {_length(-gap.min())}"
                 level: Level = "refused" if is_soon[is_bad.argmax()] else "caution"
                 dangers.append(Check(name, level, f"{where}: {what}{depth}"))
         yield from dangers
         if found and not dangers:
             least = min(float(gap.min()) for (_, gap), _ in found)
             yield (
-                Check(name, "passed", safe.format(f"{1000 * least:.0f} mm"))
+                Check(name, "passed", safe.format(_length(least)))
                 if least >= 0
                 else Check(
                     name,
                     "caution",
-                    f"the {name} is breached by {-1000 * least:.0f} mm, but not because of this order",
+                    f"the {name} is breached by {_length(-least)}, but not because of this order",
                 )
             )
+
+
+def _mass(kg: float) -> str:
+    return f"{1000 * kg:.3g} g" if kg < 0.9995 else f"{kg:.4g} kg"
+
+
+def _length(metres: float) -> str:
+    return f"{1000 * metres:.0f} mm" if metres < 5 else f"{metres:.0f} m"
 
 
 def _to_walls(positions: Array, situation: Situation) -> Iterator[tuple[str, Array]]:
@@ -70,8 +78,9 @@ def _to_walls(positions: Array, situation: Situation) -> Iterator[tuple[str, Arr
 def _between(positions: Array, situation: Situation) -> Iterator[tuple[str, Array]]:
     placed = [pair for pair in zip(situation.vehicles, positions, strict=True) if pair[0].position]
     for (first, here), (second, there) in combinations(placed, 2):
-        gap = np.linalg.norm(there - here, axis=1) - (first.radius or 0.0) - (second.radius or 0.0)
-        yield f"{unescape(first.name)} and {unescape(second.name)} would overlap", gap
+        gap = np.linalg.norm(there - here, axis=1) - clearance(first, second)
+        what = "be inside the keep-out zone" if first.craft.keep_out or second.craft.keep_out else "overlap"
+        yield f"{unescape(first.name)} and {unescape(second.name)} would {what}", gap
 
 
 def fuel(preview: Preview, situation: Situation) -> Iterator[Check]:
@@ -83,12 +92,12 @@ def fuel(preview: Preview, situation: Situation) -> Iterator[Check]:
     short = [(one, left, used) for one, left, used in known if used[-1] > left]
     for one, left, used in short:
         needs = f"{unescape(one.name)} would run out of fuel"
-        needs += f"; it needs about {1000 * used[-1]:.3g} g, and has {1000 * left:.3g} g"
+        needs += f"; it needs about {_mass(used[-1])}, and has {_mass(left)}"
         yield Check("fuel", "refused", f"{preview.steps[int((used > left).argmax())]}: {needs}")
     if known and not short:
         one, left, used = max(known, key=lambda item: item[2][-1] / item[1])
         yield Check(
             "fuel",
             "passed",
-            f"{unescape(one.name)} needs about {1000 * used[-1]:.3g} g of its {1000 * left:.3g} g",
+            f"{unescape(one.name)} needs about {_mass(used[-1])} of its {_mass(left)}",
         )

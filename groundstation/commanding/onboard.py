@@ -14,15 +14,17 @@ import numpy as np
 from groundstation.commanding.orders import UploadKind, read_content, upload_folders
 from groundstation.errors import UserError
 from groundstation.files import places
+from groundstation.gnc.orbit.motion import advance, propagate
 from groundstation.link.wire import content_hash
 from groundstation.telemetry.column import real
 from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.history import History
 from groundstation.telemetry.names import derived_topic, natural_order
 from groundstation.telemetry.queries import Latest, Row
-from groundstation.telemetry.situation import Scheduled, Situation, Vector, VehicleState
+from groundstation.telemetry.situation import Chief, Scheduled, Situation, Vector, VehicleState
 
 _CURRENT = 2.5  # s for which a test's reference and progress count
+_OLDEST_FIX = 6000.0  # s
 _NO_ROW = Row(-math.inf, {})
 
 
@@ -42,15 +44,30 @@ def situation(
 ) -> Situation:
     """`loaded` are uploads that have taken effect, but that the vehicles have not reported yet."""
     testbeds = {facts.testbed(name) for name in names}
-    vehicles = {name: _vehicle(history, facts, name, time) for name in sorted(names, key=natural_order)}
+    chief = _chief(history, facts.chief, time)
+    vehicles = {
+        name: _vehicle(history, facts, name, time, chief) for name in sorted(names, key=natural_order)
+    }
     for one in (one for one in loaded if one.vehicle in vehicles):
         vehicles[one.vehicle] = msgspec.structs.replace(
             vehicles[one.vehicle], **{one.name.removeprefix("load_"): one.args}
         )
-    return Situation(time, testbeds.pop() if len(testbeds) == 1 else None, list(vehicles.values()), scheduled)
+    testbed = testbeds.pop() if len(testbeds) == 1 else None
+    return Situation(time, testbed, list(vehicles.values()), scheduled, chief)
 
 
-def _vehicle(history: History, facts: Facts, name: str, time: float) -> VehicleState:
+def _chief(history: History, name: str | None, time: float) -> Chief | None:
+    """With a fix that is too old or is no orbit, its state is NaN, and so no check in orbit can pass."""
+    if name is None:
+        return None
+    fix = history.answer(Latest(f"{name}/orbit", time + 1e-6, fill=True)) or _NO_ROW
+    position, velocity = _vector(fix, "position"), _vector(fix, "velocity")
+    if not (position and velocity and np.cross(position, velocity).any() and time - fix.time <= _OLDEST_FIX):
+        return Chief(name, (math.nan,) * 6)
+    return Chief(name, tuple(propagate(np.array([*position, *velocity]), time - fix.time).tolist()))
+
+
+def _vehicle(history: History, facts: Facts, name: str, time: float, chief: Chief | None) -> VehicleState:
     def latest(topic: str) -> Row:
         return history.answer(Latest(topic, time + 1e-6, fill=True)) or _NO_ROW
 
@@ -60,11 +77,14 @@ def _vehicle(history: History, facts: Facts, name: str, time: float) -> VehicleS
     fuel, mirror = (latest(derived_topic(name, packet)) for packet in ("fuel", "mirror"))
     position, age = _vector(state, "position"), time - state.time
     velocity = _vector(state, "velocity") or _vector(mirror, "velocity") or (0.0, 0.0, 0.0)
-    if position:
+    if position and chief and age <= _OLDEST_FIX:
+        moved = advance(propagate(np.array(chief.state), -age), np.array([*position, *velocity]), age)
+        position, velocity = _triple(moved[:3]), _triple(moved[3:])
+    elif position:
         position = _triple(np.array(position) + age * np.array(velocity))
     is_testing, place = bool(real(health.values.get("test"))), _vector(reference, "position")
     elapsed, duration = (real(progress.values.get(key)) for key in ("elapsed", "duration"))
-    has_progress = is_testing and time - progress.time < _CURRENT
+    has_progress = is_testing and time - progress.time < max(_CURRENT, 2 * history.period(name))
     attitude, corners = np.array(state.values.get("attitude", ()), float), facts.volume(name)
     norm = np.linalg.norm(attitude) if attitude.shape == (4,) else math.nan
     return VehicleState(
@@ -88,6 +108,8 @@ def _vehicle(history: History, facts: Facts, name: str, time: float) -> VehicleS
         None if corners is None else (_triple(corners[0]), _triple(corners[1])),
         _by_hash("plan", info),
         _by_hash("gains", info) or _table(gains.values.get("content")),
+        facts.craft(name),
+        is_testing and "mode" in info.values,
     )
 
 

@@ -16,6 +16,8 @@ from groundstation.testbeds import catalogue
 
 UploadKind = Literal["plan", "gains"]
 CUSTOM_TESTBED = "custom"  # its uploads are checked by the vehicle alone
+MANEUVER = "maneuver"  # an order only: it goes up as one time-tagged impulse for each burn
+MODES = ("autonomous", "ground")
 ARMED_FOR = 10  # s
 SAFING = ("abort", "cancel")  # which need no checks, and are repeated until they are acknowledged
 
@@ -30,7 +32,27 @@ class Order(msgspec.Struct, frozen=True):
     @property
     def is_in_unison(self) -> bool:
         """Whether it must run on all the vehicles that it names, or on none."""
-        return self.name in ("load_plan", "load_gains", "start") and len(self.vehicles) > 1
+        return (self.starts or self.name in ("load_plan", "load_gains")) and len(self.vehicles) > 1
+
+    @property
+    def starts(self) -> bool:
+        """Whether it sets the plan on board going, as autonomous mode does."""
+        return self.name == "start" or (self.name, self.args.get("mode")) == ("mode", "autonomous")
+
+    @property
+    def parts(self) -> list["Order"]:
+        """What goes to each vehicle, in order."""
+        if self.name != MANEUVER:
+            return [self]
+        return [
+            Order("impulse", self.vehicles, {"dv": one["dv"]}, one["at"], self.override)
+            for one in self.args["burns"]
+        ]
+
+    @property
+    def fires(self) -> bool:
+        """Whether it fires thrusters, whatever the vehicles are doing."""
+        return self.starts or self.name in ("impulse", MANEUVER)
 
     @property
     def is_burn(self) -> bool:
@@ -44,6 +66,12 @@ def impulse(vehicle: str, dv: Sequence[float], at: float | None = None) -> Order
     if not any(dv):
         raise UserError("The Δv is zero, so there is nothing to send.")
     return Order("impulse", (vehicle,), {"dv": [float(value) for value in dv]}, at)
+
+
+def mode(name: str, vehicles: Sequence[str] = (), at: float | None = None) -> Order:
+    if name.casefold() not in MODES:
+        raise UserError(f"There is no mode called {name}. There are: {', '.join(MODES)}.")
+    return Order("mode", tuple(vehicles), {"mode": name.casefold()}, at)
 
 
 class _ImpulseFile(msgspec.Struct, omit_defaults=True):
@@ -67,6 +95,13 @@ def upload_folders(kind: UploadKind) -> list[Path]:
     return [
         testbed.folder / ("plans" if kind == "plan" else "gains") for testbed in catalogue().testbeds.values()
     ]
+
+
+def shipped_uploads(kind: UploadKind, testbed: str | None) -> list[Path]:
+    """That testbed's; or if it is not known, every one's."""
+    known = catalogue().testbeds.get(testbed or "")
+    folders = [one for one in upload_folders(kind) if known is None or one.parent == known.folder]
+    return [path for folder in folders for path in sorted(folder.glob("*.toml"))]
 
 
 def read_content(kind: UploadKind, name: str) -> tuple[str, dict[str, Any]]:
@@ -105,8 +140,12 @@ def describe(name: str, args: dict[str, Any], at: float | None = None) -> str:
     text = {"start": "Start the test", "abort": "Abort", "cancel": "Cancel a time tag"}.get(name, name)
     if name in ("load_plan", "load_gains"):
         text = f"Load {'plan' if name == 'load_plan' else 'gain set'} “{args.get('name', 'unnamed')}”"
+    elif name == "mode":
+        text = f"Switch to {args.get('mode')} mode"
+    elif name == MANEUVER and (burns := args.get("burns")):
+        text = f"{args.get('name')}: {len(burns)} burn{'s' * (len(burns) > 1)} from {burns[0]['at']:.10g} s"
     elif name == "fault":
         text = f"Inject {args.get('fault')}"
     elif name == "impulse" and is_vector(args.get("dv")):
-        text = f"Impulse of ({', '.join(f'{1000 * value:g}' for value in args['dv'])}) mm/s"
+        text = f"Impulse of ({', '.join(f'{1000 * value:.5g}' for value in args['dv'])}) mm/s"
     return text if at is None else f"{text} at {at:.10g} s"

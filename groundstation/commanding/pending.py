@@ -7,6 +7,7 @@ import numpy as np
 from groundstation.commanding.orders import is_vector
 from groundstation.commanding.tracking import Tracked
 from groundstation.link.wire import UPLOADS
+from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.history import History
 from groundstation.telemetry.queries import Latest
 from groundstation.telemetry.situation import Scheduled
@@ -16,8 +17,8 @@ _SPENT = 0.15  # of an impulse; what is left of it beyond that is thrust error
 
 
 class Pending:
-    def __init__(self, history: History) -> None:
-        self._history = history
+    def __init__(self, history: History, facts: Facts) -> None:
+        self._history, self._facts = history, facts
         self._commands: dict[str, Tracked] = {}
 
     @property
@@ -26,7 +27,7 @@ class Pending:
         return not any(one.stage == "sent" and one.at is None for one in self._commands.values())
 
     def add(self, command: Tracked) -> None:
-        if command.order.name in ("start", *UPLOADS) or command.order.is_burn:
+        if command.order.starts or command.order.name in UPLOADS or command.order.is_burn:
             self._commands[command.id] = command
 
     def tidy(self) -> None:
@@ -40,7 +41,7 @@ class Pending:
     def scheduled(self, time: float, without: Collection[str]) -> Iterator[Scheduled]:
         for one in self._commands.values():
             name, args = (
-                one.order.name,
+                "start" if one.order.starts else one.order.name,
                 {} if one.is_foreign and one.order.name in UPLOADS else one.order.args,
             )
             due = one.due
@@ -68,9 +69,14 @@ class Pending:
 
     def _rest(self, command: Tracked, began: float, time: float) -> Iterator[Scheduled]:
         """What an impulse that is under way still owes."""
+        dv = np.array(command.order.args["dv"], float)
+        if self._facts.chief:  # the orbit changes the velocity as much as the burn does
+            fired = self._facts.craft(command.vehicle).acceleration * (time - began + 1e-9)
+            if (rest := np.sign(dv) * np.maximum(abs(dv) - fired, 0)).any():
+                yield Scheduled(command.vehicle, "impulse", {"dv": rest.tolist()}, 0.0)
+            return
         rows = (self._history.answer(Latest(f"{command.vehicle}/state", one + 1e-6)) for one in (began, time))
         before, now = (row.values.get("velocity") if row else None for row in rows)
-        dv = np.array(command.order.args["dv"], float)
         gained = np.subtract(now or 0, before or 0) if is_vector(before) and is_vector(now) else 0 * dv
         if (share := 1 - float(gained @ dv) / (float(dv @ dv) or 1.0)) > _SPENT:
             yield Scheduled(command.vehicle, "impulse", {"dv": (min(share, 1.0) * dv).tolist()}, 0.0)

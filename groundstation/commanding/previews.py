@@ -8,14 +8,16 @@ from msgspec.structs import replace
 
 from groundstation.commanding.orders import Order
 from groundstation.files.toml import convert
+from groundstation.gnc.orbit.motion import advance, propagate
 from groundstation.link.vehicle import Rejected
 from groundstation.plugin import Preview, Testbed
 from groundstation.telemetry.block import Array
-from groundstation.telemetry.situation import Situation
+from groundstation.telemetry.situation import Chief, Situation
 
 DIFFERENT_PLANS = "the vehicles have different plans on board"
 NO_MODEL = "these vehicles have no testbed model"
 _SOON = 3.0  # s
+_LONGEST_COAST = 12_000.0  # s; the station must not be held up
 _Speed = Annotated[float, Meta(ge=-1e4, le=1e4)]  # m/s
 _HORIZON, _STEP = 60.0, 0.25  # s of coasting after an impulse
 
@@ -32,13 +34,22 @@ def of_plan(order: Order, situation: Situation, testbed: Testbed | None, delay: 
     if not (testbed and testbed.model):
         return NO_MODEL
     if any(one.is_testing for one in situation.vehicles if one.name in order.vehicles):
-        raise Rejected("a test is already running; abort it first")
+        is_autonomous = any(one.is_autonomous for one in situation.vehicles)
+        raise Rejected(
+            "it is in autonomous mode; switch to ground mode first"
+            if is_autonomous
+            else "a test is already running; abort it first"
+        )
     if any(one != plans[0] for one in plans):
         return DIFFERENT_PLANS
     if plan is None:
         return "the station does not know the plan on board"
     if any(one.position is None for one in situation.vehicles):
         return "not every vehicle sends a position"
+    if situation.chief:
+        if order.starts and any(one.name == "impulse" for one in situation.scheduled):
+            raise Rejected("burns are waiting on board; let them run, or cancel them")
+        return testbed.model.preview(_coasted(situation, situation.chief, min(delay, _LONGEST_COAST)), plan)
     moved = [
         replace(one, position=tuple(here.tolist()), velocity=tuple((next_second - here).tolist()))
         for one, (here, next_second) in zip(
@@ -48,9 +59,28 @@ def of_plan(order: Order, situation: Situation, testbed: Testbed | None, delay: 
     return testbed.model.preview(replace(situation, vehicles=moved), plan)
 
 
+def _coasted(situation: Situation, chief: Chief, delay: float) -> Situation:
+    """In orbit."""
+    state = np.array(chief.state)
+    states = advance(
+        state, np.array([[*(one.position or ()), *one.velocity] for one in situation.vehicles]), delay
+    )
+    moved = [
+        replace(one, position=tuple(row[:3]), velocity=tuple(row[3:]))
+        for one, row in zip(situation.vehicles, states.tolist(), strict=True)
+    ]
+    return replace(
+        situation, vehicles=moved, chief=Chief(chief.name, tuple(propagate(state, delay).tolist()))
+    )
+
+
+def read_dv(order: Order) -> Array:
+    return np.array(convert(order.args.get("dv"), tuple[_Speed, _Speed, _Speed], "the Δv"))
+
+
 def of_impulse(order: Order, situation: Situation, testbed: Testbed | None, delay: float) -> Preview | str:
     """Straight lines, from the burn on. The impulses that are already tagged count too."""
-    dv = np.array(convert(order.args.get("dv"), tuple[_Speed, _Speed, _Speed], "the Δv"))
+    dv = read_dv(order)
     targets = [situation.vehicle(name) for name in order.vehicles]
     lasts, fuel = testbed.model.burn(targets[0], dv) if testbed and testbed.model else (0.0, 0.0)
     if any(one.position is None for one in targets):

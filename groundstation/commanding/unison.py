@@ -49,7 +49,13 @@ class Unison:
             each = ", ".join(f"{unescape(one.vehicle)} {one.stage}" for one in batch.commands)
             what = describe(batch.order.name, batch.order.args)
             message = f"The formation {'is' if ran and out else 'may be'} split. {what}: {each}"
-            self._report(Split(batch.order.vehicles, batch.order.name.removeprefix("load_"), message))
+            self._report(
+                Split(
+                    batch.order.vehicles,
+                    "start" if batch.order.starts else batch.order.name.removeprefix("load_"),
+                    message,
+                )
+            )
             return True
         return False
 

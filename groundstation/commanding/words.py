@@ -9,6 +9,7 @@ from groundstation.telemetry.names import unescape
 from groundstation.telemetry.prediction import Spread
 
 _MARKS = {"passed": "✓", "caution": "▲", "refused": "✗", "invalid": "✗"}
+_MOST_BURNS = 6
 _FACTS = {
     "operator": "Sent by",
     "approver": "Approved by",
@@ -22,17 +23,16 @@ def headline(verdict: Verdict) -> str:
     order = verdict.order
     text = describe(order.name, order.args, order.at)
     is_changing = any(one.name == "load_plan" for one in verdict.situation.scheduled)
-    if (
-        order.name == "start"
-        and not is_changing
-        and (plan := verdict.situation.vehicle(order.vehicles[0]).plan)
-    ):
-        text = text.replace("the test", f"“{plan.get('name')}”")
+    if order.starts and not is_changing and (plan := verdict.situation.vehicle(order.vehicles[0]).plan):
+        title = f"“{plan.get('name')}”"
+        text = text.replace("the test", title).replace("autonomous mode", f"autonomous mode, and fly {title}")
     each = (
         unescape(name) + (f" (Δv {1000 * verdict.dv[name]:.3g} mm/s)" if name in verdict.dv else "")
         for name in order.vehicles
     )
-    return f"{text}\non {', '.join(each)}"
+    burns = [f"    {describe(one.name, one.args, one.at)}" for one in order.parts if one is not order]
+    more = [f"    and {len(burns) - _MOST_BURNS} more"] * (len(burns) > _MOST_BURNS)
+    return "\n".join([text, f"on {', '.join(each)}", *burns[:_MOST_BURNS], *more])
 
 
 def check_line(check: Check) -> str:
@@ -41,11 +41,12 @@ def check_line(check: Check) -> str:
 
 def spread_row(spread: Spread) -> tuple[str, str, str, str]:
     """The label with its unit; then mean, least and most."""
-    unit = {"m": "mm", "kg": "g"}[spread.units]
-    mean, least, most = (
-        f"{1000 * value:.{0 if value >= 0.1 else 2}f}" for value in (spread.mean, spread.least, spread.most)
-    )
-    return f"{spread.label} ({unit})", mean, least, most
+    values = (spread.mean, spread.least, spread.most)
+    if spread.units == "m" and spread.most >= 5:
+        mean, least, most = (f"{value:.1f}" for value in values)
+        return f"{spread.label} (m)", mean, least, most
+    mean, least, most = (f"{1000 * value:.{0 if value >= 0.1 else 2}f}" for value in values)
+    return f"{spread.label} ({'mm' if spread.units == 'm' else 'g'})", mean, least, most
 
 
 def story(entry: Entry, origin: float) -> str:

@@ -4,6 +4,7 @@ import math
 import uuid
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Protocol
 
 import msgspec
 import zmq
@@ -15,6 +16,22 @@ from groundstation.link.wire import CommandMessage, Reply
 
 _SILENCE = 3.0  # s with no answer after which a link counts as down
 _PING = "ping-"
+
+
+class CommandLink(Protocol):
+    """What commands go through. Uplink describes each method."""
+
+    def ping(self, vehicle: str, expires: float) -> None: ...
+
+    def obstacle(self, vehicle: str, anywhere: bool = False) -> str | None: ...
+
+    def is_answering(self, vehicle: str, now: float) -> bool: ...
+
+    def has_answered(self, vehicle: str) -> bool: ...
+
+    def send(self, message: CommandMessage) -> int: ...
+
+    def replies(self, now: float) -> list[Reply | str]: ...
 
 
 class Uplink:

@@ -80,6 +80,16 @@ class Vehicle:
         self._now = 0.0
         radio.inbox(name)
 
+    @property
+    def clock(self) -> float:
+        """As it was at the last poll."""
+        return self._now
+
+    @property
+    def next_tag(self) -> float | None:
+        """When the next time-tagged command is due, for a program whose cycles are long."""
+        return next((one._message.at for one in self._tagged if not one.ended), None)
+
     def publish(self, packet: str, timestamp: float, /, **fields: Any) -> None:
         """Sends numbers, booleans, short strings, and lists or arrays of numbers."""
         seq = self._seq[packet] = self._seq.get(packet, -1) + 1

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from groundstation.monitoring.findings import Emit, Finding, Kind
+from groundstation.monitoring.findings import Emit, Finding, Kind, quantity
 from groundstation.monitoring.limits import Levels
 from groundstation.monitoring.rows import Collector, Forward
 from groundstation.plugin import Packet
@@ -189,7 +189,7 @@ class FuelWatch:
 
 
 def _outlook(left: float, share: float, lasts: float, needed: float | None) -> str:
-    amount = f"{1000 * left:.3g} g of fuel left ({100 * share:.3g} %)"
+    amount = f"{quantity(left, 'kg')} of fuel left ({100 * share:.3g} %)"
     if math.isnan(lasts):
         plan = "no plan is running" if needed is None else "the plan can finish if that holds"
         return f"{amount}; none is being used, so it will not be empty; {plan}"

@@ -19,6 +19,7 @@ from groundstation.telemetry.names import is_derived
 
 _SEVERITIES: tuple[Severity | None, ...] = (None, "caution", "warning")
 _LAPSE = 5.0  # s, or periods if they are longer, after which a derived channel has ended
+_SLOWEST = 10.0  # s between the rows of a derived channel that is slower than its vehicles
 
 
 class Levels:
@@ -171,7 +172,9 @@ class LimitChecker:
                 if watch.levels.level and is_derived(topic):
                     periods, vehicles = self._history.periods(), watch.channel.vehicles or newest
                     now = min(newest.get(name, -math.inf) for name in vehicles)
-                    wait = _LAPSE * max(1.0, *(periods[name] for name in vehicles))
+                    series = self._history.series[topic]
+                    own = min((series.end - series.start) / max(1, len(series) - 1), _SLOWEST)
+                    wait = max(_LAPSE * max(1.0, *(periods[name] for name in vehicles)), 2 * own)
                     if now - watch.latest > wait:
                         watch.levels = Levels()
                         yield Finding(watch.kind, watch.latest + wait, None)

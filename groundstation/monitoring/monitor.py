@@ -16,6 +16,7 @@ from groundstation.monitoring.formulas import Formulas
 from groundstation.monitoring.limits import LimitChecker
 from groundstation.monitoring.link import LinkWatch
 from groundstation.monitoring.mirrors import Mirrors
+from groundstation.monitoring.orbits import OrbitChannels
 from groundstation.monitoring.splits import SplitWatch
 from groundstation.telemetry import actions
 from groundstation.telemetry.block import Array, Block
@@ -46,6 +47,7 @@ class Monitor:
         self.link = LinkWatch(history, traffic)
         self.facts = Facts(history)
         self._formation = FormationChannels(self.facts, self._emit)
+        self._orbits = OrbitChannels(self.facts, self._emit)
         self._mirrors = Mirrors(self.facts, self._emit, self._complain)
         self._fuel = fuel.FuelWatch(history, self.facts, self._emit)
         self._formulas = Formulas(history, self._emit, self._blame_formula)
@@ -76,6 +78,7 @@ class Monitor:
             if block.packet == "info":
                 self._meet(self.facts.testbed(block.vehicle))
         self._formation.derive(final)
+        self._findings += self._orbits.check(telemetry)
         self._findings += self._mirrors.feed(telemetry, final)
         self._findings += self._fuel.check(telemetry)
         self._formulas.derive(self._batch)

@@ -8,11 +8,12 @@ import numpy as np
 
 from groundstation.telemetry import geometry
 from groundstation.telemetry.alarms import RAISED, alarm_of
+from groundstation.telemetry.block import Array
 from groundstation.telemetry.column import as_float
 from groundstation.telemetry.geometry import Member, Samples
 from groundstation.telemetry.history import History
 from groundstation.telemetry.losses import LossCounter
-from groundstation.telemetry.names import natural_order
+from groundstation.telemetry.names import derived_topic, natural_order, pair_subject
 from groundstation.telemetry.series import Series
 
 
@@ -32,6 +33,7 @@ class VehicleFigures(msgspec.Struct, frozen=True):
     lost_messages: int | None
     fuel_used_kg: float | None
     tracking_error_m: ErrorFigures | None
+    dv_m_s: float | None
 
 
 class PairFigures(msgspec.Struct, frozen=True):
@@ -39,6 +41,7 @@ class PairFigures(msgspec.Struct, frozen=True):
     second: str = msgspec.field(name="to")
     separation_m: Span | None = None
     relative_error_m: ErrorFigures | None = None
+    safe_distance_m: Span | None = None  # of a chief and a deputy in orbit
 
 
 class AlarmFigures(msgspec.Struct, frozen=True):
@@ -75,10 +78,11 @@ def measure(history: History) -> Report:
                         samples = int(np.isfinite(block.fields["position"]).all(axis=1).sum())
             if samples:
                 members[name] = member
-            fuel = _fuel_used(history.series.get(f"{name}/health"))
+            health = history.series.get(f"{name}/health")
+            fuel, dv = _used(health, "fuel_used", "fuel_left"), _used(health, "dv_used")
             error = _error_figures(geometry.control_error([member]))
-            vehicles[name] = VehicleFigures(samples, _lost(history.vehicles[name]), fuel, error)
-        pairs = [_pair(first, second, members) for first, second in combinations(members, 2)]
+            vehicles[name] = VehicleFigures(samples, _lost(history.vehicles[name]), fuel, error, dv)
+        pairs = [_pair(first, second, members, history) for first, second in combinations(members, 2)]
     duration = history.end - history.start
     skipped = int(history.configuration.get("skipped_messages", 0))
     simulated = "sim" in history.configuration.get("sources", ())
@@ -113,11 +117,18 @@ def _alarms(history: History) -> list[AlarmFigures]:
     return sorted(figures, key=lambda one: one.time)
 
 
-def _pair(first: str, second: str, members: dict[str, Member]) -> PairFigures:
-    pair = [members[first], members[second]]
-    distance = geometry.separation(pair).norm
-    span = Span(float(distance.min()), float(distance.max())) if len(distance) else None
-    return PairFigures(first, second, span, _error_figures(geometry.control_error(pair)))
+def _pair(first: str, second: str, members: dict[str, Member], history: History) -> PairFigures:
+    pair, safety = [members[first], members[second]], np.empty(0)
+    for names in ((first, second), (second, first)):
+        if elements := history.series.get(derived_topic(pair_subject(*names), "elements")):
+            safety = elements.read(0, len(elements), ["safe_distance"]).fields["safe_distance"]
+    error = _error_figures(geometry.control_error(pair))
+    return PairFigures(first, second, _span(geometry.separation(pair).norm), error, _span(safety))
+
+
+def _span(values: Array) -> Span | None:
+    values = values[~np.isnan(values)]
+    return Span(float(values.min()), float(values.max())) if len(values) else None
 
 
 def _error_figures(samples: Samples) -> ErrorFigures | None:
@@ -137,9 +148,9 @@ def _lost(own: list[Series]) -> int | None:
     return sum(counter.lost for counter in counters) if counters else None
 
 
-def _fuel_used(health: Series | None) -> float | None:
+def _used(health: Series | None, *names: str) -> float | None:
     """The last count, plus the counts that restarts set back. Failing that, how far the tank fell."""
-    for name in ("fuel_used", "fuel_left"):
+    for name in names:
         if health is None or name not in health.columns:
             continue
         block = health.read(0, len(health), [name])

@@ -1,5 +1,7 @@
 """A report as tables for the terminal."""
 
+from collections.abc import Sequence
+
 from msgspec.structs import astuple
 from rich.console import Console
 from rich.table import Table
@@ -28,11 +30,18 @@ def print_report(title: str, report: Report) -> None:
     for pair in report.pairs:
         span = f"{pair.separation_m.min:.4f} / {pair.separation_m.max:.4f}" if pair.separation_m else _NONE
         pairs.add_row(Text(unescape(f"{pair.first} to {pair.second}")), span, _error(pair.relative_error_m))
+    orbits = _table("In orbit", "Δv (m/s)", "Passive safety (m)\nmin / max")
+    for pair in (pair for pair in report.pairs if pair.safe_distance_m):
+        dv, safe = report.vehicles[pair.second].dv_m_s, pair.safe_distance_m
+        span = f"{safe.min:.1f} / {safe.max:.1f}" if safe else _NONE
+        orbits.add_row(
+            Text(unescape(f"{pair.first} to {pair.second}")), _NONE if dv is None else f"{dv:.4f}", span
+        )
     alarms = Table("Time (s)", "Alarm", "Severity", "Message", box=None, pad_edge=False, padding=(0, 2))
     for alarm in report.alarms:
         name = f"{alarm.name} (under {alarm.cause})" if alarm.cause else alarm.name
         alarms.add_row(f"{alarm.time:.1f}", Text(name), alarm.severity, Text(alarm.message))
-    for table in (vehicles, pairs, alarms):
+    for table in (vehicles, pairs, orbits, alarms):
         if table.row_count:
             console.print()
             console.print(table)
@@ -61,6 +70,13 @@ def print_columns(title: str, columns: dict[str, dict[str, str]]) -> None:
     table = _table(title, *columns)
     for label in next(iter(columns.values())):
         table.add_row(label, *(texts.get(label, _NONE) for texts in columns.values()))
+    _console().print(table, "")
+
+
+def print_rows(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    table = _table(*headings)
+    for row in rows:
+        table.add_row(*row)
     _console().print(table, "")
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 
 from groundstation.link.radio import Inbox, Respond, Transport
-from groundstation.link.wire import CommandMessage
+from groundstation.link.wire import CommandMessage, Reply
 from groundstation.telemetry.frames import Frames
 from groundstation.telemetry.situation import Scheduled
 
@@ -24,6 +24,34 @@ class Collector:
 
     def inbox(self, vehicle: str) -> Inbox:
         return self._inboxes[vehicle]
+
+
+class BenchUplink:
+    """A command link that is always up."""
+
+    def __init__(self, link: Collector) -> None:
+        self._link = link
+        self._replies: list[Reply | str] = []
+
+    def ping(self, vehicle: str, expires: float) -> None:
+        """There is nothing to find out."""
+
+    def obstacle(self, vehicle: str, anywhere: bool = False) -> str | None:
+        return None
+
+    def is_answering(self, vehicle: str, now: float) -> bool:
+        return True
+
+    def has_answered(self, vehicle: str) -> bool:
+        return True
+
+    def send(self, message: CommandMessage) -> int:
+        self._link.inbox(message.vehicle).append((message, self._replies.append))
+        return 1
+
+    def replies(self, now: float) -> list[Reply | str]:
+        taken, self._replies[:] = list(self._replies), []
+        return taken
 
 
 def schedule(link: Transport, commands: Iterable[Scheduled], respond: Respond = lambda reply: None) -> None:

@@ -11,7 +11,7 @@ from groundstation.telemetry.block import Array
 from groundstation.telemetry.geometry import volume_margin
 from groundstation.telemetry.names import derived_topic, pair_subject, unescape
 from groundstation.telemetry.prediction import Band, Prediction, Spread, Values, position_channel
-from groundstation.telemetry.situation import Situation
+from groundstation.telemetry.situation import Situation, clearance
 
 _NODES = 400  # at most, and at least a second apart
 _POOLED = 10  # nodes on each side over which the scatter is averaged, since a few flights give a poor one
@@ -48,7 +48,7 @@ def predict(description: str, situation: Situation, trials: Sequence[Trial]) -> 
             mean, scatter = flights.scatter(values)
             width = _SCATTERS * scatter + _LEAST_LENGTH
             bands[derived_topic(pair_subject(*pair), channel)] = Band(_list(mean), _list(width), 0.0)
-    figures, problems = list(_figures(flights)), [*problems, *_dangers(flights, situation)]
+    figures, problems = list(_figures(flights, trials, situation)), [*problems, *_dangers(flights, situation)]
     return Prediction(
         description, names, len(trials), situation.time, flights.nodes.tolist(), bands, figures, problems
     )
@@ -61,7 +61,9 @@ class _Flights:
         first = f"{names[0]}/state"
         end = min(trial.rows[first][-1][0] for trial in trials)
         self.time = np.array([time for time, _ in trials[0].rows[first] if time <= end])
-        self.nodes = np.arange(0, end + 1e-9, max(1, np.ceil(end / _NODES)))
+        evenly = np.arange(0, end + 1e-9, max(1, np.ceil(end / _NODES)))
+        self._at_nodes = np.unique(np.searchsorted(self.time, evenly - 1e-6).clip(max=len(self.time) - 1))
+        self.nodes = self.time[self._at_nodes]
         self.positions = {name: self._exact(trials, f"{name}/state") for name in names}
         off = {name: self.positions[name] - self._exact(trials, f"{name}/reference") for name in names}
         self.fuel = {
@@ -78,10 +80,9 @@ class _Flights:
 
     def scatter(self, values: Array) -> tuple[Array, Array]:
         """At each node: the mean, and the RMS about the line through the means."""
-        at_nodes = np.searchsorted(self.time, self.nodes - 1e-6).clip(max=len(self.time) - 1)
-        mean, count = values.mean(axis=0)[at_nodes], len(values)
+        mean, count = values.mean(axis=0)[self._at_nodes], len(values)
         squares = np.nan_to_num((values - np.interp(self.time, self.nodes, mean)) ** 2).mean(axis=0)
-        local = np.maximum.reduceat(squares, at_nodes) * (count + 1) / max(1, count - 1)
+        local = np.maximum.reduceat(squares, self._at_nodes) * (count + 1) / max(1, count - 1)
         around = sliding_window_view(np.pad(local, _POOLED, mode="edge"), 2 * _POOLED + 1)
         return mean, np.sqrt(
             np.maximum(around.mean(axis=1), around[:, _POOLED - 1 : _POOLED + 2].mean(axis=1))
@@ -92,7 +93,7 @@ class _Flights:
         return np.array([[table.get(time, (np.nan,) * 3) for time in self.time.tolist()] for table in tables])
 
 
-def _figures(flights: _Flights) -> Iterator[Spread]:
+def _figures(flights: _Flights, trials: Sequence[Trial], situation: Situation) -> Iterator[Spread]:
     def spread(label: str, units: str, values: Array) -> Spread:
         return Spread(label, units, float(values.mean()), float(values.min()), float(values.max()))
 
@@ -104,8 +105,14 @@ def _figures(flights: _Flights) -> Iterator[Spread]:
         yield spread(
             "Closest approach", "m", np.nanmin(np.hstack(list(flights.separations.values())), axis=1)
         )
+    stops = np.array(list(zip(*(trial.stops for trial in trials), strict=False)))
+    for number, stop in enumerate(stops, start=1):
+        yield spread(f"If it stops after {number}: closest", "m", stop[:, 1])
+    if len(stops):
+        yield spread("Passive safety at the end", "m", stops[-1, :, 0])
     for name, fuel in flights.fuel.items():
-        yield spread(f"Fuel of {unescape(name)}", "kg", fuel[:, -1])
+        if fuel.any() or not (situation.chief and situation.chief.name == name):
+            yield spread(f"Fuel of {unescape(name)}", "kg", fuel[:, -1])
 
 
 def _dangers(flights: _Flights, situation: Situation) -> Iterator[str]:
@@ -114,8 +121,10 @@ def _dangers(flights: _Flights, situation: Situation) -> Iterator[str]:
         return f"after {first:.0f} s, in {is_bad.any(axis=1).sum()} of {len(is_bad)} flights"
 
     for pair, distance in flights.separations.items():
-        if (touch := distance < sum(situation.vehicle(name).radius or 0.0 for name in pair)).any():
-            yield f"{' and '.join(map(unescape, pair))} touch {when(touch)}"
+        first, second = map(situation.vehicle, pair)
+        what = "enter the keep-out zone" if first.craft.keep_out or second.craft.keep_out else "touch"
+        if (touch := distance < clearance(first, second)).any():
+            yield f"{' and '.join(map(unescape, pair))} {what} {when(touch)}"
     for one in situation.vehicles:
         if one.volume:
             margins = [

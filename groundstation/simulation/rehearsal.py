@@ -5,21 +5,24 @@ Run as a module, it is a worker: it reads a Job from standard input, and writes 
 
 import os
 import sys
-from collections import defaultdict
+from collections import ChainMap, defaultdict
+from collections.abc import Container, Iterator
 from contextlib import suppress
 from typing import Any
 
 import msgspec
+import numpy as np
 
+from groundstation.gnc.orbit.course import Course, Stop
+from groundstation.gnc.orbit.elements import elements_of, orbit_of
 from groundstation.link.vehicle import Rejected, Vehicle
 from groundstation.link.wire import FINAL_STAGES, Reply
 from groundstation.simulation.bench import Collector, schedule
 from groundstation.telemetry.situation import Scheduled, Situation
 from groundstation.testbeds import catalogue
 
-_COAST = 30.0  # s flown after an impulse that no controller follows up
-_LONGEST = 1800.0  # s
-_KEPT = {b"state": "position", b"reference": "position", b"health": "fuel_used"}
+_COAST = 30.0  # s flown after an impulse that no controller follows up; in orbit, a whole one
+_KEPT = {"state": "position", "reference": "position", "health": "fuel_used"}
 
 
 class Job(msgspec.Struct, frozen=True):
@@ -33,6 +36,7 @@ class Trial(msgspec.Struct, frozen=True):
 
     rows: dict[str, list[tuple[float, Any]]]  # by topic: the time, and the one field that is kept
     problems: list[str]
+    stops: list[Stop] = []  # in orbit: after each burn that is rehearsed
 
 
 def fly(situation: Situation, commands: list[Scheduled], seed: int) -> Trial:
@@ -43,21 +47,46 @@ def fly(situation: Situation, commands: list[Scheduled], seed: int) -> Trial:
     except Rejected as refusal:
         return Trial({}, [str(refusal)])
     replies: dict[str, Reply] = {}
-    schedule(link, [*situation.scheduled, *commands], lambda reply: replies.update({reply.id: reply}))
-    is_test = any(one.name == "start" for one in commands) or any(v.is_testing for v in situation.vehicles)
+    rehearsed: dict[str, Reply] = {}
+    schedule(link, situation.scheduled, lambda reply: replies.update({reply.id: reply}))
+    schedule(link, commands, lambda reply: rehearsed.update({reply.id: reply}))
+    answers = ChainMap(rehearsed, replies)
+    is_burn = all(one.name == "impulse" for one in commands)
+    is_test = not is_burn or any(one.is_testing for one in situation.vehicles)
+    coast = orbit_of(np.array(situation.chief.state), 0.0).period if situation.chief else _COAST
     end = 1.0
-    while flight.time < min(end, _LONGEST):
+    while flight.time < min(end, model.longest):
         flight.step()
-        if flight.busy or any(reply.stage not in FINAL_STAGES for reply in replies.values()):
-            end = flight.time + (1.0 if is_test else _COAST)
+        if flight.busy or any(reply.stage not in FINAL_STAGES for reply in answers.values()):
+            end = flight.time + (1.0 if is_test else coast)
     rows = defaultdict(list)
-    for topic, payload in zip(link.frames.topics, link.frames.payloads, strict=True):
-        if field := _KEPT.get(topic.rpartition(b"/")[2]):
-            packet = msgspec.msgpack.decode(payload)
-            rows[topic.decode()].append((packet["timestamp"], packet[field]))
-    problems = [f"{one.vehicle}: {one.stage}, as {one.reason}" for one in replies.values() if one.reason]
-    cut = [f"Only the first {_LONGEST / 60:.0f} minutes were flown"] if end > _LONGEST else []
-    return Trial(dict(rows), problems + cut)
+    for topic, packet in _packets(link, _KEPT):
+        rows[topic].append((packet["timestamp"], packet.get(_KEPT[topic.rpartition("/")[2]], 0.0)))
+    problems = [f"{one.vehicle}: {one.stage}, as {one.reason}" for one in answers.values() if one.reason]
+    cut = [f"Only the first {model.longest / 60:.0f} minutes were flown"] if end > model.longest else []
+    burns = [one for one in rehearsed.values() if is_burn and one.stage == "completed"]
+    return Trial(dict(rows), problems + cut, _stops(link, burns) if situation.chief else [])
+
+
+def _packets(link: Collector, names: Container[str]) -> Iterator[tuple[str, dict[str, Any]]]:
+    for topic, payload in zip(map(bytes.decode, link.frames.topics), link.frames.payloads, strict=True):
+        if topic.rpartition("/")[2] in names:
+            yield topic, msgspec.msgpack.decode(payload)
+
+
+def _stops(link: Collector, burns: list[Reply]) -> list[Stop]:
+    """From this flight's own truth, since just after a burn an estimate still believes the command."""
+    ends, states = {one.time for one in burns}, {}
+    for topic, packet in _packets(link, ("orbit", "truth")):
+        if packet["timestamp"] in ends:
+            key = "" if topic.endswith("/orbit") else topic.partition("/")[0]
+            states[key, packet["timestamp"]] = np.array([*packet["position"], *packet["velocity"]])
+    pairs = [(states.get(("", one.time)), states.get((one.vehicle, one.time))) for one in burns]
+    return [
+        Course(orbit_of(chief, 0.0), elements_of(chief, state)).stop()
+        for chief, state in pairs
+        if chief is not None and state is not None
+    ]
 
 
 def _work() -> None:

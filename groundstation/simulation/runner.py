@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count, repeat
 
@@ -16,7 +16,8 @@ from groundstation.telemetry.frames import Frames
 
 _SOURCE = "sim"
 _BATCH = 1000  # messages
-_LONGEST_BATCH = 30.0  # s of flight
+_LONGEST_BATCH = 150  # steps
+_LONGEST_DEAF = 0.25  # s between looks for commands, however long a step takes
 _LONGEST_CATCH_UP = 1.0  # s; after a longer stall, such as a suspended laptop, the flight just goes on
 
 
@@ -37,7 +38,7 @@ class _Run:
     ) -> None:
         self._scenario, self._boots = scenario, boots
         self._link = faults.FaultyLink(link, sortie.seed)
-        self._vehicles: dict[str, None] = {}
+        self._vehicles: dict[str, Vehicle] = {}
         self.flight = scenario.start(sortie.seed, self._connect)
         texts = (*scenario.given_faults, *sortie.faults)
         self._faults = [faults.parse_fault(text, scenario, list(self._vehicles)) for text in texts]
@@ -53,9 +54,12 @@ class _Run:
                 self.flight.inject(fault)
         self.flight.step()
 
+    def listen(self) -> None:
+        for vehicle in self._vehicles.values():
+            vehicle.poll(vehicle.clock)
+
     def _connect(self, name: str) -> Vehicle:
-        self._vehicles[name] = None
-        vehicle = Vehicle(name, self._link, source=_SOURCE, boot=next(self._boots))
+        vehicle = self._vehicles[name] = Vehicle(name, self._link, source=_SOURCE, boot=next(self._boots))
         vehicle.on(faults.COMMAND, lambda command: self._faults.append(self._read(command)), check=self._read)
         return vehicle
 
@@ -67,23 +71,26 @@ class _Run:
 
 
 def fly_on_wire(
-    scenario: Scenario, sortie: Sortie, radio: Radio, speed: float, stop: threading.Event
+    scenario: Scenario, sortie: Sortie, radio: Radio, speed: Callable[[], float], stop: threading.Event
 ) -> None:
     """Flies until `stop`: at most for the sortie's duration, or with none to the scenario's natural end."""
     run = _Run(scenario, sortie, radio, repeat(None))
-    flight, origin = run.flight, time.perf_counter()
+    flight, due, pace = run.flight, time.perf_counter(), speed()
     while not stop.is_set():
         if sortie.duration is None:
             if flight.time > scenario.duration and not (flight.busy or scenario.waits_for_commands):
                 return
         elif flight.time > sortie.duration:
             return
+        if speed() != pace:  # what it had fallen behind by is not made up at the new speed
+            pace, due = speed(), time.perf_counter()
+        before = flight.time
         run.step()
-        lead = origin + flight.time / speed - time.perf_counter()
+        due = max(due + (flight.time - before) / pace, time.perf_counter() - _LONGEST_CATCH_UP)
+        while (lead := due - time.perf_counter()) > _LONGEST_DEAF and not stop.wait(_LONGEST_DEAF / 2):
+            run.listen()
         if lead > 0:
             stop.wait(lead)
-        elif lead < -_LONGEST_CATCH_UP:
-            origin -= lead
 
 
 def check_faults(scenario: Scenario, sortie: Sortie) -> None:
@@ -92,14 +99,15 @@ def check_faults(scenario: Scenario, sortie: Sortie) -> None:
         _Run(scenario, sortie, Collector(), count(1))
 
 
-def fly_offline(scenario: Scenario, sortie: Sortie) -> Iterator[Frames]:
+def fly_offline(scenario: Scenario, sortie: Sortie, link: Collector | None = None) -> Iterator[Frames]:
     """The messages that the same flight would put on the wire, in batches."""
-    link = Collector()
-    run, began = _Run(scenario, sortie, link, count(1)), 0.0
+    link = link or Collector()
+    run, steps = _Run(scenario, sortie, link, count(1)), 0
     flight, end = run.flight, scenario.duration if sortie.duration is None else sortie.duration
     while flight.time <= end:
         link.frames.until = flight.time
         run.step()
-        if len(link.frames) >= _BATCH or flight.time - began >= _LONGEST_BATCH or flight.time > end:
+        steps += 1
+        if len(link.frames) >= _BATCH or steps >= _LONGEST_BATCH or flight.time > end:
             yield link.frames
-            link.frames, began = Frames(flight.time, [], [], [], []), flight.time
+            link.frames, steps = Frames(flight.time, [], [], [], []), 0

@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 import zmq
 
 from groundstation.commanding.checks import Verdict
+from groundstation.commanding.maneuvers import Maneuver
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
 from groundstation.link import keys
@@ -80,6 +81,9 @@ class StationClient:
 
     def judge(self, order: Order) -> Verdict:
         return self.call(protocol.Judge(order), protocol.Judged).verdict
+
+    def place(self, maneuver: Maneuver) -> Order:
+        return self.call(protocol.Place(maneuver), protocol.Judged).verdict.order
 
     def act(self, action: OperatorAction) -> None:
         self.call(protocol.Act(action), protocol.Done)

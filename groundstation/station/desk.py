@@ -4,17 +4,23 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from groundstation.commanding import onboard
 from groundstation.commanding.authority import Authority, Operator
 from groundstation.commanding.burns import Burns
 from groundstation.commanding.checks import Verdict, judge
-from groundstation.commanding.dispatcher import Dispatcher
+from groundstation.commanding.dispatcher import LIFETIME, Dispatcher
+from groundstation.commanding.maneuvers import Maneuver
 from groundstation.commanding.orders import ARMED_FOR, Order, describe
 from groundstation.commanding.pending import Pending
+from groundstation.commanding.sequences import Sequences
 from groundstation.commanding.tracking import Batch, Contact, Log
 from groundstation.commanding.unison import Unison
 from groundstation.errors import UserError
-from groundstation.link.uplink import Uplink
+from groundstation.gnc.orbit import OrbitError
+from groundstation.gnc.orbit.elements import orbit_of
+from groundstation.link.uplink import CommandLink
 from groundstation.link.wire import UPLOADS
 from groundstation.station import protocol
 from groundstation.station.foresight import Foresight
@@ -23,13 +29,14 @@ from groundstation.telemetry.actions import Action
 from groundstation.telemetry.situation import Situation
 
 APPROVAL_WAIT = 60.0  # s
+_LEAD = 120.0  # s at least from now to a burn that the station places
 
 
 class Desk:
     def __init__(
         self,
         pipeline: Pipeline,
-        uplink: Uplink,
+        uplink: CommandLink,
         contacts: Callable[[], dict[str, Contact]],
         log: Log,
         act: Callable[[Action], None],
@@ -41,8 +48,8 @@ class Desk:
         self.needs_approval = needs_approval
         self._history, self._facts = pipeline.history, pipeline.monitor.facts
         self._contacts, self._log = contacts, log
-        self._unison, self._burns = Unison(self.dispatcher, act), Burns(pipeline.history)
-        self._pending = Pending(pipeline.history)
+        self._unison, self._burns = Unison(self.dispatcher, act), Burns(self._history, self._facts)
+        self._sequences, self._pending = Sequences(self.dispatcher), Pending(self._history, self._facts)
         self._aborted = -math.inf
         self._queue: dict[str, Batch] = {}  # awaiting approval
 
@@ -50,13 +57,32 @@ class Desk:
         targets, _ = self.dispatcher.targets(order, now)
         return judge(order, self._situate(self._history.end, None, *targets), targets)
 
+    def place(self, maneuver: Maneuver, now: float) -> Verdict:
+        """Gives a maneuver its vehicle and its time tags, where it has none, and checks it."""
+        situation = self._situate(self._history.end, None)
+        if situation.chief is None:
+            raise UserError("A maneuver is for a formation in orbit, and no vehicle sends an `orbit` packet.")
+        deputies = [one.name for one in situation.vehicles if one.name != situation.chief.name]
+        if maneuver.vehicle is None and len(deputies) != 1:
+            raise UserError(f"Name the maneuver's vehicle: {', '.join(deputies) or 'there is no deputy'}.")
+        name = maneuver.vehicle or deputies[0]
+        contact = self.dispatcher.targets(Order("ping", (name,)), now)[0][name]
+        orbit = orbit_of(np.array(situation.chief.state), situation.time - contact.offset)
+        try:
+            orbit.check()
+        except OrbitError as error:
+            raise UserError(str(error)) from error
+        earliest = contact.clock + _LEAD + LIFETIME * contact.pace
+        return self.check(maneuver.placed(orbit, self._facts.craft(name), earliest).order(name), now)
+
     def rehearse(self, order: Order, flights: int, now: float) -> None:
         verdict = self.check(order, now)
         if invalid := verdict.at("invalid"):
             raise UserError(f"It cannot be rehearsed: {invalid[0].message}.")
         offset = self._contacts()[verdict.order.vehicles[0]].offset
+        at = order.parts[0].at
         self.foresight.rehearse(
-            verdict.order, self._history.end, None if order.at is None else order.at + offset, flights
+            verdict.order, self._history.end, None if at is None else at + offset, flights
         )
 
     def send(self, order: Order, operator: Operator, now: float, armed: float | None = None) -> protocol.Sent:
@@ -134,6 +160,7 @@ class Desk:
         self._pending.tidy()
         self.dispatcher.watch(now)
         self._unison.watch(self._contacts(), now)
+        self._sequences.watch(now)
         self._burns.watch()
         self.foresight.watch(self._history.end, self._pending.is_timed)
         for batch in [batch for batch in self._queue.values() if now - batch.queued > APPROVAL_WAIT]:
@@ -155,6 +182,7 @@ class Desk:
                 self._withdraw(waiting, "cancelled", f"aborted by {operator.name}")
         self.foresight.drop()
         self._unison.aborted(batch)
+        self._sequences.aborted(batch)
         return _sent(batch, missed)
 
     def _passed(self, order: Order, now: float) -> Verdict:
@@ -166,7 +194,9 @@ class Desk:
     def _release(self, batch: Batch, verdict: Verdict, now: float) -> None:
         self.dispatcher.release(batch, now)
         self._unison.add(batch, now)
+        self._sequences.add(batch, now)
         for command in batch.commands:
+            self._burns.add(command)
             self._pending.add(command)
         if verdict.thrusts:
             self.foresight.sent(batch)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 
-from groundstation.commanding.orders import Order
+from groundstation.commanding.orders import MANEUVER, Order
 from groundstation.commanding.tracking import Batch, Tracked
 from groundstation.errors import UserError
 from groundstation.station.protocol import RehearsalStatus, Rehearsed
@@ -60,7 +60,7 @@ class Foresight:
         order, asked = batch.order, self.asked and self.asked.order
         is_same = asked and (asked.name, asked.args) == (order.name, order.args)
         self._unforeseen.append(batch)
-        if asked and (is_same or (order.name == "start" and asked.name != "impulse")):
+        if asked and (is_same or (order.starts and asked.name not in ("impulse", MANEUVER))):
             self._awaited = batch
 
     def watch(self, newest: float, is_timed: bool) -> None:
@@ -85,18 +85,17 @@ class Foresight:
             self._flown[1].cancel()
 
     def _fly_again(self, batch: Batch, newest: float) -> None:
-        starts = {
-            one.vehicle: one.began if one.due is None else one.due
-            for one in batch.commands
-            if one.known != "sent"
-        }
-        times = {name: time for name, time in starts.items() if time is not None}
+        starts = [
+            (one, one.began if one.due is None else one.due) for one in batch.commands if one.known != "sent"
+        ]
+        times = [(one, time) for one, time in starts if time is not None]
         if len(times) == len(batch.commands):
             self.drop()  # what has been sent so far is in the new situation
-            situation = self._situate(math.ceil(min(newest, *times.values())) - 1, batch)
+            situation = self._situate(math.ceil(min(newest, *(time for _, time in times))) - 1, batch)
             order = batch.order
             commands = [
-                Scheduled(name, order.name, order.args, time - situation.time) for name, time in times.items()
+                Scheduled(one.vehicle, one.order.name, one.order.args, time - situation.time)
+                for one, time in times
             ]
             with suppress(UserError):
                 self._flown = (batch, again := Rehearsal(order, situation, commands))

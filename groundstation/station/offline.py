@@ -10,9 +10,11 @@ import numpy as np
 from groundstation.archive.column_map import ColumnMap
 from groundstation.archive.importer import read_logs
 from groundstation.plugin import Scenario
+from groundstation.simulation.bench import Collector
 from groundstation.simulation.runner import Sortie, fly_offline
 from groundstation.station.pipeline import Pipeline, new_configuration
 from groundstation.station.recordings import claim, write_whole
+from groundstation.station.stand_in import StandIn
 from groundstation.telemetry.block import Block
 from groundstation.telemetry.dictionary import Layer
 
@@ -24,8 +26,23 @@ def record_simulation(
 ) -> Path:
     pipeline = Pipeline(new_configuration(dictionaries, scenario=scenario.name, **asdict(sortie)))
     with claim(out, scenario.name) as path:
-        write_whole(path, pipeline, map(pipeline.ingest, fly_offline(scenario, sortie)))
+        write_whole(path, pipeline, fly_through(pipeline, scenario, sortie))
     return path
+
+
+def fly_through(pipeline: Pipeline, scenario: Scenario, sortie: Sortie) -> Iterator[None]:
+    """Yields after each batch. With no duration given, it ends once a scripted operator is done."""
+    link = Collector()
+    operator = StandIn(pipeline, link, scenario.goals) if scenario.goals else None
+    for frames in fly_offline(scenario, sortie, link):
+        pipeline.ingest(frames)
+        if operator:
+            operator.attend()
+        yield None
+        if operator and operator.is_done and sortie.duration is None:
+            break
+    if operator:
+        operator.finish()
 
 
 def record_logs(

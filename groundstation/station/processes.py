@@ -1,11 +1,12 @@
 """Starts the station, the demo's simulator, and recoveries as processes of their own."""
 
+import os
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from groundstation.errors import UserError
 from groundstation.link.sockets import free_endpoints
 from groundstation.station import registry
 from groundstation.station.settings import Demo, Settings
+from groundstation.testbeds import catalogue
 
 _PROGRAM = (sys.executable, "-P", "-m", "groundstation")  # -P: a folder here must not shadow the package
 
@@ -105,5 +107,13 @@ def simulator(demo: Demo, settings: Settings) -> Iterator[subprocess.Popen[bytes
             process.terminate()
 
 
+def set_speed(process: subprocess.Popen[bytes], speed: float) -> None:
+    """Of the demo's simulator. If that has stopped, the station says so elsewhere."""
+    assert process.stdin
+    with suppress(OSError):
+        os.write(process.stdin.fileno(), f"{speed}\n".encode())
+
+
 def _flight(demo: Demo) -> list[str]:
-    return [f"--seed={demo.seed}", f"--speed={demo.speed}", *(f"--fault={fault}" for fault in demo.faults)]
+    speed = demo.speed or catalogue().scenario(demo.scenario).speed
+    return [f"--seed={demo.seed}", f"--speed={speed}", *(f"--fault={fault}" for fault in demo.faults)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from groundstation.commanding.authority import Move, Operator
 from groundstation.commanding.checks import Verdict
+from groundstation.commanding.maneuvers import Maneuver
 from groundstation.commanding.orders import Order
 from groundstation.telemetry.actions import OperatorAction
 from groundstation.telemetry.alarms import Alarm
@@ -37,6 +38,15 @@ class RehearsalStatus(msgspec.Struct, frozen=True):
     failure: str | None
 
 
+class Pacing(msgspec.Struct, frozen=True):
+    """A demo's speed, in times real time."""
+
+    speed: float
+    wanted: float
+    slowed_for: str  # empty if it is not
+    choices: list[float]
+
+
 class Seat(msgspec.Struct, frozen=True):
     """The console that asked, among the others."""
 
@@ -62,6 +72,7 @@ class Status(msgspec.Struct, frozen=True):
     now: float  # the station's clock
     seat: Seat
     rehearsal: RehearsalStatus | None
+    pacing: Pacing | None
 
 
 class Ask(msgspec.Struct, frozen=True, tag=True):
@@ -85,6 +96,16 @@ class Cancel(msgspec.Struct, frozen=True, tag=True):
 
 class Judge(msgspec.Struct, frozen=True, tag=True):
     order: Order
+
+
+class Place(msgspec.Struct, frozen=True, tag=True):
+    """Asks for a maneuver as an order with time tags, judged."""
+
+    maneuver: Maneuver
+
+
+class Pace(msgspec.Struct, frozen=True, tag=True):
+    speed: float | None  # None slows the demo until the operator has sent something, or chosen a speed
 
 
 class Rehearse(msgspec.Struct, frozen=True, tag=True):
@@ -138,7 +159,7 @@ class Done(msgspec.Struct, frozen=True, tag=True):
     pass
 
 
-Request = Ask | Send | Approve | Cancel | Judge | Rehearse | Recall | Hand | Act | Stop
+Request = Ask | Send | Approve | Cancel | Judge | Place | Pace | Rehearse | Recall | Hand | Act | Stop
 Response = Answers | Sent | Judged | Rehearsed | Refused | Done
 
 

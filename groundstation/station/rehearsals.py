@@ -22,7 +22,12 @@ _MOST_WORKERS = 4
 
 def commands_for(order: Order, situation: Situation, delay: float) -> list[Scheduled]:
     """An upload shows nothing until a test flies it, so a start follows unless one is running."""
-    commands = [Scheduled(name, order.name, order.args, delay) for name in order.vehicles]
+    first = order.parts[0].at or 0.0
+    commands = [
+        Scheduled(name, part.name, part.args, delay + (part.at or 0.0) - first)
+        for name in order.vehicles
+        for part in order.parts
+    ]
     if order.name.startswith("load_") and not any(one.is_testing for one in situation.vehicles):
         if order.name == "load_gains" and situation.vehicles[0].plan is None:
             raise UserError("It cannot be rehearsed: the station does not know the plan on board.")
@@ -41,7 +46,7 @@ class Rehearsal:
             raise UserError("It cannot be rehearsed: these vehicles name no testbed that has a simulator.")
         if unsure := [one.name for one in situation.vehicles if not (one.position and one.is_converged)]:
             raise UserError(f"It cannot be rehearsed: {unsure[0]} has no converged position yet.")
-        if order.name == "start" and situation.vehicles[0].plan is None:
+        if order.starts and situation.vehicles[0].plan is None:
             raise UserError(
                 "It cannot be rehearsed: the station does not know the plan on board. Upload it again."
             )
@@ -68,11 +73,11 @@ class Rehearsal:
         return self.flown == self.flights or self.failure is not None
 
     def moved_to(self, other: "Rehearsal") -> Prediction | None:
-        """Its prediction, at the time of another rehearsal of the same. A running test keeps its own time."""
+        """Its prediction, at the time of another rehearsal of the same. A test or an orbit keeps its time."""
         if self.prediction is None or self._plan != other._plan:
             return None
         is_testing = any(one.is_testing for one in self._situation.vehicles)
-        shift = 0.0 if is_testing else other._begins - self._begins
+        shift = 0.0 if is_testing or self._situation.chief else other._begins - self._begins
         return msgspec.structs.replace(self.prediction, start=self.prediction.start + shift)
 
     def cancel(self) -> None:

@@ -5,6 +5,7 @@ import traceback
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,8 +22,9 @@ from groundstation.link.uplink import Uplink
 from groundstation.station import protocol, registry
 from groundstation.station.consoles import Consoles
 from groundstation.station.desk import Desk
+from groundstation.station.pacing import Pacer
 from groundstation.station.pipeline import Pipeline, new_configuration
-from groundstation.station.processes import simulator
+from groundstation.station.processes import set_speed, simulator
 from groundstation.station.recorder import Recorder
 from groundstation.station.recordings import claim
 from groundstation.station.settings import Settings
@@ -50,6 +52,9 @@ def serve(settings: Settings, stop: threading.Event, tell: Callable[[str], objec
         )
         child = stack.enter_context(simulator(settings.demo, settings)) if settings.demo else None
         station = _Station(settings, path, clock, downlink, uplink, stop, tell)
+        if child and settings.demo:
+            usual = catalogue().scenario(settings.demo.scenario).speed
+            station.pacer = Pacer(settings.demo.speed or usual, usual, partial(set_speed, child))
         stack.callback(station.recorder.abandon)
         stack.callback(station.desk.foresight.close)
         stack.enter_context(
@@ -87,6 +92,7 @@ class _Station:
         self.recorder = Recorder(path, self._history, lambda problem: self.log("station", "", problem))
         self.desk = Desk(self._pipeline, uplink, self._contacts, self.log, self._act, settings.needs_approval)
         self._next_batch = self._next_chores = 0.0
+        self.pacer: Pacer | None = None  # of a demo
         self._problem = ""
         for failure in catalogue().failures:
             self.log("station", "", failure)
@@ -106,6 +112,9 @@ class _Station:
         if chores:
             self._next_chores = now + _CHORES
             self._guarded(self.desk.watch)
+            if self.pacer:
+                commands = self.desk.dispatcher.open.values()
+                self.pacer.watch(self._pipeline.monitor.board.open, commands, self._history.end, now)
         self.recorder.save()
 
     def finish(self) -> None:
@@ -153,7 +162,10 @@ class _Station:
                 case protocol.Ask(queries):
                     return protocol.Answers(self._status(operator), list(map(self._answer, queries)))
                 case protocol.Send(order, deadline, armed) if now <= deadline or order.name == "abort":
-                    return desk.send(order, operator, now, armed)
+                    sent = desk.send(order, operator, now, armed)
+                    if self.pacer and order.fires:
+                        self.pacer.sent()
+                    return sent
                 case protocol.Approve(key, deadline) if now <= deadline:
                     return desk.approve(key, operator, now)
                 case protocol.Send() | protocol.Approve():
@@ -161,7 +173,14 @@ class _Station:
                 case protocol.Cancel(key):
                     return desk.cancel(key, operator, now)
                 case protocol.Judge(order):
+                    if self.pacer:
+                        self.pacer.checked(now)
                     return protocol.Judged(desk.check(order, now))
+                case protocol.Place(maneuver):
+                    return protocol.Judged(desk.place(maneuver, now))
+                case protocol.Pace(speed) if self.pacer:
+                    desk.authority.require(operator, needs_authority=False)
+                    self.pacer.choose(speed)
                 case protocol.Recall():
                     return desk.foresight.recall()
                 case protocol.Rehearse(order, flights):
@@ -235,4 +254,5 @@ class _Station:
                 self.desk.needs_approval,
             ),
             self.desk.foresight.status,
+            self.pacer.status if self.pacer else None,
         )

@@ -12,7 +12,7 @@ class Demo:
 
     scenario: str
     seed: int = 0
-    speed: float = 1.0
+    speed: float | None = None  # None is the scenario's own
     faults: tuple[str, ...] = ()
 
 

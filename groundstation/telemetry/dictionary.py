@@ -17,7 +17,7 @@ T = TypeVar("T")
 FORMAT_VERSION = 1
 _TAKEN = (
     *("tracking_error", "relative_error", "separation", "closest_pair", "volume", "link", "downlink"),
-    *("fuel", "fuel_balance", "mirror", "mirror_error", "innovations"),
+    *("fuel", "fuel_balance", "mirror", "mirror_error", "innovations", "elements"),
 )
 
 Positive = Annotated[float, Meta(gt=0)]

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from groundstation.gnc.orbit.planning import Craft
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.history import History, is_present
 
@@ -12,9 +13,12 @@ class Facts:
     def __init__(self, history: History) -> None:
         self._history = history
         self._told: dict[tuple[str, str], Any] = {}
+        self.chief: str | None = None  # of a formation in orbit: the first vehicle that sent `orbit`
 
     def add(self, block: Block) -> None:
-        if block.packet == "info":
+        if block.packet == "orbit":
+            self.chief = self.chief or block.vehicle
+        elif block.packet == "info":
             for name, values in block.fields.items():
                 if len(present := np.flatnonzero(is_present(values))):
                     self._told[block.vehicle, name] = values[present[-1]]
@@ -27,12 +31,16 @@ class Facts:
         return value if isinstance(value, str) else None
 
     def number(self, vehicle: str, name: str) -> float | None:
-        """A radius, mass or tank, which is above zero."""
+        """One that is above zero, such as a radius, mass or tank."""
         value = self._told.get((vehicle, name))
         if isinstance(value, np.number) and 0 < value.item() < np.inf:
             return float(value.item())
-        fallback: float | None = getattr(self._history.dictionary, name)
+        fallback: float | None = getattr(self._history.dictionary, name, None)
         return fallback
+
+    def craft(self, vehicle: str) -> Craft:
+        mass, thrust, exhaust_speed, keep_out = (self.number(vehicle, name) for name in Craft._fields)
+        return Craft(mass, thrust, exhaust_speed, keep_out or 0.0)
 
     def volume(self, vehicle: str) -> Array | None:
         """The least corner above the greatest."""

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from groundstation.telemetry.block import Array, Block
-from groundstation.telemetry.column import blank
+from groundstation.telemetry.column import as_float, blank
 from groundstation.telemetry.dictionary import Dictionary, standard
 from groundstation.telemetry.envelope import EMPTY, envelope
 from groundstation.telemetry.events import Event
@@ -21,14 +21,17 @@ from groundstation.telemetry.queries import (
     Outline,
     Query,
     Row,
+    Rows,
     Step,
     Survey,
+    Table,
     TopicInfo,
 )
 from groundstation.telemetry.series import Series
 
 _FILL_ROWS = 16
 _EVENTS_AT_ONCE = 1000
+_MOST_ROWS = 100_000
 
 
 class History:
@@ -80,6 +83,8 @@ class History:
         match query:
             case Envelope(topic=topic):
                 return envelope(self.series[topic], query) if topic in self.series else EMPTY
+            case Rows():
+                return _table(self.series.get(query.topic), query)
             case Latest(topic=topic):
                 return _latest(self.series[topic], query) if topic in self.series else None
             case LastHeard():
@@ -162,6 +167,18 @@ def _latest(series: Series, query: Latest) -> Row | None:
         if len(present):
             values[name] = column[present[-1:]].tolist()[0]
     return Row(time, values)
+
+
+def _table(series: Series | None, query: Rows) -> Table:
+    cover = list(series.pyramid("session_time").cover(query.start, query.end, 0.0)) if series else []
+    if not (series and cover):
+        return Table(np.empty(0), {})
+    (nodes,) = cover
+    rows, time = nodes.numbers[-_MOST_ROWS:], nodes.earliest[-_MOST_ROWS:]
+    order = np.argsort(time, kind="stable")
+    columns = {name: series.columns[name] for name in query.fields if name in series.columns}
+    fields = {name: as_float(one.take(rows))[order] for name, one in columns.items() if one.dtype.kind != "O"}
+    return Table(time[order], fields, float(time[-1] - series.columns["time"].take(rows[-1:])[0]))
 
 
 def is_present(values: Array) -> Array:

@@ -15,6 +15,8 @@ _PACKETS = {
     "state": _STATE,
     "truth": _STATE,
     "reference": {"position": _VECTOR, "velocity": _VECTOR, "scored": _COUNT},
+    "orbit": {"position": _VECTOR, "velocity": _VECTOR},
+    "ranging": dict.fromkeys(("range", "azimuth", "elevation"), _NUMBER),
     "thrusters": {"on_time": Meaning("list")},
     "health": dict.fromkeys(("fuel_used", "fuel_left", "battery"), _NUMBER),
 }
@@ -23,6 +25,7 @@ AXES = dict.fromkeys(
     ("position", "velocity", "rate", "force", "torque", "error", "vector", "reference", "gyro", "tracking"),
     "xyz",
 )
+AXES |= {"dv": "xyz", "from_ekf": "xyz", "e_vector": "xy", "i_vector": "xy"}
 AXES |= {"gyro_bias": "xyz", "attitude": "xyzw"}
 
 

@@ -25,6 +25,14 @@ class Row(msgspec.Struct, frozen=True):
     values: dict[str, Any]
 
 
+class Table(msgspec.Struct, frozen=True):
+    """Rows in time order, as floats. A field that is absent, or is text, is left out."""
+
+    time: np.ndarray
+    fields: dict[str, np.ndarray]
+    offset: float = 0.0  # s from the vehicle's clock to session time, at the last row
+
+
 class FieldInfo(msgspec.Struct, frozen=True):
     name: str
     length: int | None  # None for a single value
@@ -65,6 +73,15 @@ class Envelope(Query[Curve], frozen=True):
     centred: bool = False  # one point a pixel, midway between its extremes, which suits a path
 
 
+class Rows(Query[Table], frozen=True):
+    """Every row of a topic in [start, end], or if there are very many the newest."""
+
+    topic: str
+    fields: tuple[str, ...]
+    start: float
+    end: float
+
+
 class Latest(Query[Row | None], frozen=True):
     """A topic's newest row at or before `time`."""
 
@@ -94,4 +111,4 @@ class Survey(Query[Outline], frozen=True):
     events: int = 0
 
 
-AnyQuery = Envelope | Latest | LastHeard | Step | Survey
+AnyQuery = Envelope | Rows | Latest | LastHeard | Step | Survey

@@ -4,6 +4,8 @@ from typing import Any
 
 import msgspec
 
+from groundstation.gnc.orbit.planning import Craft
+
 Vector = tuple[float, float, float]
 
 
@@ -26,6 +28,15 @@ class VehicleState(msgspec.Struct, frozen=True):
     volume: tuple[Vector, Vector] | None = None  # the least corner, and the greatest
     plan: dict[str, Any] | None = None  # on board, as it was uploaded
     gains: dict[str, Any] | None = None
+    craft: Craft = Craft()
+    is_autonomous: bool = False  # it takes no burns from the ground
+
+
+class Chief(msgspec.Struct, frozen=True):
+    """The vehicle in whose Hill frame a formation in orbit is."""
+
+    name: str
+    state: tuple[float, ...]  # inertial position and velocity
 
 
 class Scheduled(msgspec.Struct, frozen=True):
@@ -42,6 +53,12 @@ class Situation(msgspec.Struct, frozen=True):
     testbed: str | None
     vehicles: list[VehicleState]  # in order of name
     scheduled: list[Scheduled] = []  # those waiting on board for their time tags
+    chief: Chief | None = None  # if it is in orbit
 
     def vehicle(self, name: str) -> VehicleState:
         return next(one for one in self.vehicles if one.name == name)
+
+
+def clearance(first: VehicleState, second: VehicleState) -> float:
+    """The distance (m) that two vehicles' centres must keep."""
+    return max((first.radius or 0.0) + (second.radius or 0.0), first.craft.keep_out, second.craft.keep_out)

@@ -21,7 +21,7 @@ from groundstation.station.recordings import open_recording
 from groundstation.station.settings import Settings
 from groundstation.testbeds import catalogue
 from groundstation.ui.feeds import FileFeed, LiveFeed
-from groundstation.ui.layout_file import Layout, load_layout
+from groundstation.ui.layout_file import Layout, load_layout, review_layout
 from groundstation.ui.menus import add_menus
 from groundstation.ui.start_page import StartPage
 from groundstation.ui.theme import Theme, apply_theme, preferences, preferred_theme
@@ -114,7 +114,8 @@ class Application:
 
     def _open(self, parent: QWidget, path: str) -> None:
         def show() -> None:
-            self.show_recording(open_recording(Path(path)), load_layout("review"))
+            recording = open_recording(Path(path))
+            self.show_recording(recording, review_layout(recording.history.series))
 
         if not journal_path(Path(path)).exists():
             self._attempt(parent, show)

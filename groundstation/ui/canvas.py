@@ -83,6 +83,7 @@ class PlaneCanvas(Canvas):
         self._view, self._resets, self._is_to_scale = view, view.resets, is_to_scale
         self._fitted: Array | None = None  # the corners that points may reach before the view changes
         self._is_held = False
+        self._included: list[Array] = []
         self.box.sigRangeChangedManually.connect(self._hold)
         self.box.sigResized.connect(self._forget)
         self.widget.scene().sigMouseClicked.connect(self._clicked)
@@ -90,11 +91,16 @@ class PlaneCanvas(Canvas):
     def refit(self) -> None:
         self._fitted, self._is_held = None, False
 
+    def include(self, points: Array) -> None:
+        """In the next `fit`."""
+        self._included.append(points)
+
     def fit(self, points: Array) -> None:
         """Changes the view only when something leaves it, or when it has become far too wide."""
         if self._resets != self._view.resets:
             self._resets = self._view.resets
             self.refit()
+        points, self._included = np.concatenate([points, *self._included]), []
         points = points[(abs(points) < LARGEST).all(axis=1)]
         if self._is_held or not len(points):
             return

@@ -8,7 +8,8 @@ from PySide6.QtWidgets import QCheckBox, QDialog, QLineEdit, QPushButton, QWidge
 from shiboken6 import isValid
 
 from groundstation.commanding import words
-from groundstation.commanding.orders import ARMED_FOR, Order, describe
+from groundstation.commanding.determination import USUAL_LEAD
+from groundstation.commanding.orders import ARMED_FOR, MANEUVER, Order, describe
 from groundstation.station import protocol
 from groundstation.telemetry.names import unescape
 from groundstation.ui.number_box import NumberBox
@@ -17,6 +18,7 @@ from groundstation.ui.verdict_view import VerdictView
 from groundstation.ui.widgets import Label, button, column, enable, row
 
 _HEIGHTS = {True: 520, False: 240}  # with a path, and without
+_FOR_BURNS = 130  # more, to list them
 _USUAL_LEAD = 20  # s
 
 
@@ -38,6 +40,7 @@ class Confirmation(QDialog):
         self._session, self._approves, self._sent = session, approves, sent
         self._order = replace(order, vehicles=order.vehicles or tuple(session.targets))
         self._is_sending = False
+        self._more = _FOR_BURNS * (order.name == MANEUVER)
         self._aborts = session.aborts
         names = ", ".join(map(unescape, self._order.vehicles))
         text = f"{describe(order.name, order.args, order.at)}\non {names}"
@@ -66,7 +69,7 @@ class Confirmation(QDialog):
         for widget in (self.tagged, self.at, self.countdown):
             widget.setVisible(not approves)
         self.override.hide()
-        if order.at is not None:  # it is fixed, and stands in the headline
+        if order.parts[0].at is not None:  # it is fixed, and stands in the headline
             for widget in (self.tagged, self.at):
                 widget.hide()
         self.override.setReadOnly(bool(approves))
@@ -76,7 +79,7 @@ class Confirmation(QDialog):
         self.arm.toggled.connect(self._armed)
         self._disarm.timeout.connect(lambda: self.arm.setChecked(False))
         self.view.judged.connect(self._update)
-        self.resize(520, _HEIGHTS[True])
+        self.resize(520, _HEIGHTS[True] + self._more)
         self.view.refresh()
         self.show()
 
@@ -85,7 +88,7 @@ class Confirmation(QDialog):
 
     def _suggest_time(self, is_tagged: bool) -> None:
         if is_tagged and (clock := self._clock()) is not None:
-            self.at.setValue(round(clock + _USUAL_LEAD))
+            self.at.setValue(round(clock + (USUAL_LEAD if self._session.is_in_orbit else _USUAL_LEAD)))
         self._changed()
 
     def _clock(self) -> float | None:
@@ -108,12 +111,14 @@ class Confirmation(QDialog):
             self.headline.say(words.headline(verdict))
             if self.view.path.isHidden() == bool(verdict.paths):
                 self.view.path.setVisible(bool(verdict.paths))
-                QTimer.singleShot(0, self, lambda: self.resize(self.width(), _HEIGHTS[bool(verdict.paths)]))
+                QTimer.singleShot(
+                    0, self, lambda: self.resize(self.width(), _HEIGHTS[bool(verdict.paths)] + self._more)
+                )
             self.override.setVisible(bool(verdict.at("refused")) and not verdict.at("invalid"))
             if verdict.refusal(self.override.text()):
                 obstacle = obstacle or "The checks refuse it."
         obstacle = obstacle or (None if verdict and not self._is_sending else "Waiting for the station.")
-        thrusts = verdict.thrusts if verdict else self._order.name in ("start", "impulse")
+        thrusts = verdict.thrusts if verdict else self._order.fires
         if obstacle or self._aborts != self._session.aborts:
             self.arm.setChecked(False)
         self.arm.setVisible(thrusts)

@@ -14,6 +14,7 @@ from groundstation.telemetry.traffic import TOTAL_TOPIC
 from groundstation.ui import wording
 from groundstation.ui.feeds import FileFeed
 from groundstation.ui.frame import Draw, Frame
+from groundstation.ui.pace_menu import PaceButton
 from groundstation.ui.seat_menu import fill_seat_menu
 from groundstation.ui.session import Session
 from groundstation.ui.widgets import Label, button, enable, row, set_tip
@@ -31,7 +32,7 @@ class Header(QWidget):
         self.abort = button("ABORT", lambda: session.send(Order("abort")))
         self.abort.setObjectName("abort")
         self.abort.setFocusPolicy(Qt.FocusPolicy.NoFocus)  # so that Space never presses it
-        self.alarms = QPushButton()
+        self.pace, self.alarms = PaceButton(session), QPushButton()
         self.alarms.setFocusPolicy(Qt.FocusPolicy.NoFocus)
         set_tip(self.alarms, "Show the alarms. F9 acknowledges them all.")
         self.seat, seats = QToolButton(popupMode=QToolButton.ToolButtonPopupMode.InstantPopup), QMenu(self)
@@ -41,6 +42,7 @@ class Header(QWidget):
         seats.aboutToShow.connect(lambda: fill_seat_menu(seats, self.window(), session))
         items = (
             self.mode,
+            self.pace,
             self.test,
             None,
             self.alarms,
@@ -68,11 +70,10 @@ class Header(QWidget):
         link = frame.ask(Latest(TOTAL_TOPIC, moment))
 
         def draw() -> None:
-            now = view.end if view.is_live else view.now
-            running = filter(None, (_test(now, *(one.value for one in rows)) for rows in tests))
-            self.test.say(
-                text := next(running, "No test running" if tests else ""), "" if "T+" in text else "faint"
-            )
+            running = filter(None, (_test(*(one.value for one in rows)) for rows in tests))
+            has_modes = any(info.value and "mode" in info.value.values for *_, info in tests)
+            idle = "Ground-in-the-loop mode" if has_modes else "No test running" if tests else ""
+            self.test.say(text := next(running, idle), "" if "T+" in text else "faint")
             self._show_alarms()
             if isinstance(session.feed, FileFeed):
                 self._show_replay(session.feed, link.value)
@@ -136,6 +137,7 @@ class Header(QWidget):
 
     def show_live(self, status: Status | None) -> None:
         theme = self._session.theme
+        self.pace.refresh(status.pacing if status else None)
         if status is None:
             self._show_mode(
                 "▲ NO STATION", theme.caution, "The station does not answer. What you see is old."
@@ -215,14 +217,16 @@ def _traffic(rate: float, lost: float, skipped: float) -> str:
     return f"link {rate:.0f} msg/s, {lost:.0f} lost" + (f", {skipped:.0f} skipped" if skipped else "")
 
 
-def _test(now: float, health: Row | None, progress: Row | None, info: Row | None) -> str:
+def _test(health: Row | None, progress: Row | None, info: Row | None) -> str:
     if health is None or not health.values.get("test"):
         return ""
     plan = info.values.get("plan") if info else None
     text = str(plan) if plan else f"Test {wording.number(health.values['test'])}"
+    if info and "mode" in info.values:
+        text = f"Autonomous: {text}"
     if step := health.values.get("maneuver"):
         text += f", step {wording.number(step)}"
-    if progress and now - progress.time < _PROGRESS_LASTS:
+    if progress and health.time - progress.time < _PROGRESS_LASTS:
         elapsed, duration = (real(progress.values.get(name)) for name in ("elapsed", "duration"))
         if step and "steps" in progress.values:
             text += f"/{wording.number(progress.values['steps'])}"

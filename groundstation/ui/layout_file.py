@@ -1,6 +1,6 @@
 """Window layouts as TOML. This module needs no Qt, so a bad layout is refused before anything starts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -30,6 +30,13 @@ PanelKind = Literal[
     "relative",
     "thrusters",
     "coverage",
+    "elements",
+    "hill",
+    "safety-plane",
+    "ei-vectors",
+    "burns",
+    "determination",
+    "planner",
 ]
 Plane = Literal["xy", "xz", "yz", "3d"]
 DisplayUnit = Literal["mm", "mm/s", "g", "ms", "deg", "deg/s", "%"]
@@ -83,6 +90,7 @@ class Layout(msgspec.Struct, frozen=True, omit_defaults=True):
     groups: dict[str, Group] = {}
     panels: Annotated[dict[str, PanelSpec], Meta(max_length=200)] = {}
     floating: list[Floating] = []
+    span: Annotated[float, Meta(ge=1, le=1e9)] | None = None  # s that a live window's plots show at first
 
     def __post_init__(self) -> None:
         if both := self.groups.keys() & self.panels.keys():
@@ -117,6 +125,11 @@ def layout_folders() -> list[Path]:
 def load_layout(name: str) -> Layout:
     path = places.find_toml(name, "layout", *layout_folders())
     return convert(read_toml(path, FORMAT_VERSION), Layout, path)
+
+
+def review_layout(topics: Iterable[str]) -> Layout:
+    """The one that suits a recording."""
+    return load_layout("orbit" if any(topic.endswith("/elements") for topic in topics) else "review")
 
 
 def save_layout(layout: Layout, path: Path) -> None:

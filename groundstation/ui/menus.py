@@ -10,6 +10,7 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu, QWidget
 
 from groundstation import __version__
+from groundstation.commanding import orders
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
 from groundstation.files import places
@@ -20,7 +21,7 @@ from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.layout_file import PanelSpec, layout_folders, load_layout, save_layout
 from groundstation.ui.panels.alarms import acknowledge
 from groundstation.ui.panels.channels import ChannelsPanel
-from groundstation.ui.panels.kinds import PANELS
+from groundstation.ui.panels.kinds import ORBIT_PANELS, PANELS
 from groundstation.ui.seat_menu import fill_seat_menu
 from groundstation.ui.theme import DARK, LIGHT, Theme
 from groundstation.ui.widgets import choose_file, inform
@@ -58,8 +59,14 @@ def add_menus(window: SessionWindow, host: Host) -> None:
 
     view = bar.addMenu("&View")
     panels = view.addMenu("&Add panel")
+    orbit = panels.addMenu("In &orbit")
     for kind, panel in PANELS.items():
-        _add(panels, panel.title, partial(_add_panel, window, PanelSpec(kind)), "Ctrl+T" * (kind == "plot"))
+        _add(
+            orbit if kind in ORBIT_PANELS else panels,
+            panel.title,
+            partial(_add_panel, window, PanelSpec(kind)),
+            "Ctrl+T" * (kind == "plot"),
+        )
     _add(panels, _POINTING.title, partial(_add_panel, window, _POINTING))
     _add(view, "&Find channel", lambda: _find_channel(window), "Ctrl+F")
     _add(view, "Gai&n design", lambda: window.workspace.reveal("designer"), "Ctrl+G")
@@ -82,6 +89,11 @@ def add_menus(window: SessionWindow, host: Host) -> None:
         uplink = bar.addMenu("&Uplink")
         _add(uplink, "&Start test…", lambda: Confirmation(window, session, Order("start")))
         _add(uplink, "&Rehearse the plan on board", lambda: session.rehearse(Order("start")), "Ctrl+R")
+        modes = [
+            _add(uplink, text, partial(Confirmation, window, session, orders.mode(name)))
+            for text, name in (("A&utonomous mode…", "autonomous"), ("&Ground-in-the-loop mode…", "ground"))
+        ]
+        uplink.aboutToShow.connect(partial(_offer_modes, window, modes))
         seats = uplink.addMenu("&Command authority")
         seats.aboutToShow.connect(lambda: fill_seat_menu(seats, window, session))
         uplink.addAction(window.abort)
@@ -108,6 +120,11 @@ def _add(menu: QMenu, text: str, action: Callable[[], object], shortcut: str = "
     return item
 
 
+def _offer_modes(window: SessionWindow, modes: list[QAction]) -> None:
+    for action in modes:
+        action.setVisible(window.session.is_in_orbit)
+
+
 def _add_panel(window: SessionWindow, spec: PanelSpec) -> None:
     window.workspace.add(spec)
 
@@ -128,7 +145,8 @@ def _add_alarm_menu(window: SessionWindow) -> None:
 
 def _list_faults(window: SessionWindow, menu: QMenu) -> None:
     menu.clear()
-    for name, kind in fault_kinds(list(catalogue().scenarios.values())).items():
+    testbed = catalogue().testbeds.get(window.session.testbed or "")
+    for name, kind in fault_kinds(testbed.scenarios if testbed else ()).items():
         _add(menu, f"{name}…", partial(dialogs.inject_fault, window, window.session, name, kind))
 
 

@@ -1,4 +1,4 @@
-"""Where an order would take the vehicles, seen from above."""
+"""Where an order would take the vehicles, seen from above; in orbit, with the track to the right."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -17,8 +17,6 @@ from groundstation.ui.session import Session
 class PathView(PlaneCanvas):
     def __init__(self, session: Session) -> None:
         super().__init__(session.theme, session.view, True)
-        self.name_axis("bottom", "x (m)")
-        self.name_axis("left", "y (m)")
         self.lines: dict[str, tuple[Any, Any]] = {}
         self._session = session
         self._volume = self.curve(faded(session.theme.faint, 0.7))
@@ -27,6 +25,10 @@ class PathView(PlaneCanvas):
     def show_paths(
         self, paths: Mapping[str, Array], volume: tuple[Vector, Vector] | None, when_empty: str
     ) -> None:
+        is_in_orbit = self._session.is_in_orbit
+        self.name_axis("bottom", "along-track y (m)" if is_in_orbit else "x (m)")
+        self.name_axis("left", "radial x (m)" if is_in_orbit else "y (m)")
+        paths = {name: path[:, [1, 0, 2]] if is_in_orbit else path for name, path in paths.items()}
         for name in paths.keys() - self.lines.keys():
             colour = self._session.colour(name)
             self.lines[name] = (

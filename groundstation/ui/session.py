@@ -18,6 +18,7 @@ from groundstation.telemetry.names import is_derived, natural_order, unescape
 from groundstation.telemetry.prediction import Prediction
 from groundstation.telemetry.queries import Outline, Survey, TopicInfo
 from groundstation.ui.feeds import FileFeed, LiveFeed
+from groundstation.ui.orbit_work import OrbitWork
 from groundstation.ui.theme import Theme
 from groundstation.ui.time_view import TimeView
 
@@ -46,6 +47,8 @@ class Session:
         self.predictions: list[tuple[Prediction, float]] = []  # of what was sent; each with the time it ended
         self.rehearsal: protocol.Rehearsed | None = None
         self.show_rehearsal: Callable[[], object] = lambda: None
+        self.orbit = OrbitWork()
+        self.testbed: str | None = None  # that the first vehicle names
         self._recalling: protocol.RehearsalStatus | None = None
 
     @property
@@ -93,6 +96,10 @@ class Session:
             for name in self.vehicles
             if name in known and known[name].is_target and name not in self.left_out
         ]
+
+    @property
+    def is_in_orbit(self) -> bool:
+        return bool(self.senders("orbit"))
 
     def senders(self, packet: str) -> dict[str, str]:
         """The vehicles that have sent such a packet, by their names as shown."""

@@ -2,6 +2,7 @@
 
 import math
 
+USUAL_SPAN = 300.0  # s
 _SHORTEST_VIEW = 20.0  # s shown at the start of a live session
 _NARROWEST = 1e-4  # s
 _UNIX_LIKE = 1e6  # s; clocks beyond this are shown from the session's start
@@ -11,7 +12,7 @@ class TimeView:
     def __init__(self, is_live: bool) -> None:
         self.is_live = is_live
         self.start = self.end = math.nan  # of the session
-        self.span: float | None = 300.0 if is_live else None  # s that the plots show; None is all
+        self.span: float | None = USUAL_SPAN if is_live else None  # s that the plots show; None is all
         self.playhead: float | None = None  # None is the session's end
         self.zoom: tuple[float, float] | None = None
         self.cursor: float | None = None  # under the mouse

@@ -13,8 +13,16 @@ from groundstation.ui.session import Session
 from groundstation.ui.timeline import Timeline
 from groundstation.ui.widgets import Label, button, enable, row, set_tip
 
-_SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0)
-_SPANS = {"10 s": 10.0, "1 min": 60.0, "5 min": 300.0, "30 min": 1800.0, "All": None}
+_SPEEDS = (0.1, 0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 30.0, 100.0, 1000.0)
+_SPANS = {
+    "10 s": 10.0,
+    "1 min": 60.0,
+    "5 min": 300.0,
+    "30 min": 1800.0,
+    "3 h": 10_800.0,
+    "1 day": 86_400.0,
+    "All": None,
+}
 _SHAPES = {  # polygons on a grid of 16; fonts cannot be trusted to have these symbols
     "play": [[(4, 2), (14, 8), (4, 14)]],
     "pause": [[(3, 2), (7, 2), (7, 14), (3, 14)], [(9, 2), (13, 2), (13, 14), (9, 14)]],
@@ -38,9 +46,10 @@ class Transport(QWidget):
         self.speed.setCurrentIndex(_SPEEDS.index(view.speed))
         self.speed.currentIndexChanged.connect(self._set_speed)
         set_tip(self.speed, "Playback speed")
-        self.span.addItems(list(_SPANS))
-        self.span.setCurrentIndex(list(_SPANS.values()).index(view.span))
-        self.span.textActivated.connect(lambda text: view.set_span(_SPANS[text]))
+        spans = _SPANS if view.span in _SPANS.values() else {f"{view.span:g} s": view.span} | _SPANS
+        self.span.addItems(list(spans))
+        self.span.setCurrentIndex(list(spans.values()).index(view.span))
+        self.span.textActivated.connect(lambda text: view.set_span(spans[text]))
         set_tip(self.span, "How much time the plots show")
         self.timeline, self.position = Timeline(session), Label()
         self.paused = Label("▲ View paused", "caution")

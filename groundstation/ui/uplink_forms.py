@@ -30,9 +30,7 @@ class UploadForm(QWidget):
         self._noun = "plan" if kind == "plan" else "gain set"
         self.files = QComboBox(placeholderText=f"Choose a {self._noun}")
         self.files.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
-        for folder in orders.upload_folders(kind):
-            for path in sorted(folder.glob("*.toml")):
-                self.files.addItem(path.stem, str(path))
+        self._listed: str | None = ""  # the testbed whose files are offered
         self.files.activated.connect(self._read)
         self.verdict = Label(wrap=True)
         self.verdict.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -46,6 +44,11 @@ class UploadForm(QWidget):
         self.verdict.hide()
 
     def refresh(self, on_board: dict[str, str]) -> None:
+        if self._listed != self._session.testbed and not self.files.currentData():
+            self._listed = self._session.testbed
+            self.files.clear()
+            for path in orders.shipped_uploads(self._kind, self._listed):
+                self.files.addItem(path.stem, str(path))
         session, is_chosen = self._session, bool(self.files.currentData())
         unchosen, which = (
             None if is_chosen else "Choose a file first.",
@@ -139,7 +142,8 @@ class ImpulseForm(QWidget):
         grid = QGridLayout()
         grid.addWidget(Label("Vehicle"), 0, 0)
         grid.addWidget(self.vehicle, 0, 1)
-        grid.addWidget(Label("Δv is in global axes.", "faint", elide=True), 0, 2, 1, 2)
+        self._axes = Label(tone="faint", elide=True)
+        grid.addWidget(self._axes, 0, 2, 1, 2)
         grid.addWidget(Label("Δv (mm/s)"), 1, 0)
         for place, spin in enumerate(self.dv, start=1):
             grid.addWidget(spin, 1, place)
@@ -151,6 +155,7 @@ class ImpulseForm(QWidget):
         self.setLayout(layout)
 
     def refresh(self) -> None:
+        self._axes.say(f"Δv is in {'Hill' if self._session.is_in_orbit else 'global'} axes.", "faint")
         offer(self.vehicle, {unescape(name): name for name in self._session.vehicles})
         zero, chosen = (
             None if any(spin.value() for spin in self.dv) else "Enter a Δv first.",

@@ -1,5 +1,6 @@
 """One session's window, live or replayed, and the loop that refreshes it."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -8,7 +9,7 @@ from PySide6.QtGui import QAction, QCloseEvent, QGuiApplication, QKeySequence, Q
 from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QWidget
 
 from groundstation.commanding.orders import Order
-from groundstation.telemetry.queries import Outline
+from groundstation.telemetry.queries import Latest, Outline
 from groundstation.ui.annunciator import Annunciator
 from groundstation.ui.feeds import FileFeed, LiveFeed
 from groundstation.ui.frame import Frame, Pending
@@ -116,8 +117,8 @@ class SessionWindow(QMainWindow):
         self._question = None
 
     def _furnish(self, layout: Layout) -> None:
-        self.header, self.transport = Header(self.session), Transport(self.session)
         self.workspace = Workspace(self.session, layout)
+        self.header, self.transport = Header(self.session), Transport(self.session)
         self.header.alarms.clicked.connect(lambda: self.workspace.reveal("alarms"))
         centre, box = QWidget(), column(self.header, self.notice, self.workspace, self.transport, spacing=0)
         box.setStretch(2, 1)
@@ -154,7 +155,13 @@ class SessionWindow(QMainWindow):
         outline = frame.ask(self.session.survey())
         parts: list[Header | Transport | Panel] = [self.header, self.transport]
         parts += [panel for panel in self.workspace.panels if panel.isVisible()]
-        frame.draws = [(part, part.prepare(frame)) for part in parts]
+        info = frame.ask(Latest(f"{next(iter(self.session.vehicles), '')}/info", math.inf, fill=True))
+
+        def note_testbed() -> None:
+            name = info.value.values.get("testbed") if info.value else None
+            self.session.testbed = name if isinstance(name, str) else None
+
+        frame.draws = [(self.header, note_testbed), *((part, part.prepare(frame)) for part in parts)]
         return frame, outline
 
     def _draw(self, frame: Frame | None) -> None:

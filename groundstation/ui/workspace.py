@@ -14,14 +14,21 @@ from groundstation.ui.layout_file import Floating, Group, Layout, PanelKind, Pan
 from groundstation.ui.panels.alarms import AlarmsPanel
 from groundstation.ui.panels.channels import ChannelsPanel
 from groundstation.ui.panels.kinds import PANELS
+from groundstation.ui.panels.orbit.planner import PlannerPanel
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.panels.plot import PlotPanel
 from groundstation.ui.panels.uplink import UplinkPanel
 from groundstation.ui.session import Session
+from groundstation.ui.time_view import USUAL_SPAN
 from groundstation.ui.widgets import column
 
 _ALARM_PLOT = "alarm_plot"
-_ROOMY = {"designer": (1080, 460), "rehearsal": (900, 560)}  # these open in windows of their own
+_ROOMY = {
+    "designer": (1080, 460),
+    "rehearsal": (900, 560),
+    "determination": (460, 620),
+    "planner": (460, 520),
+}  # these open in windows of their own
 State = tuple[str, Any, dict[str, Any]]  # as pyqtgraph saves it: kind, contents, options
 
 
@@ -46,6 +53,9 @@ class Workspace(QWidget):
             _proportion(area.topContainer, layout, root)
         self.area.docks.update(self.docks)
         session.show_rehearsal = lambda: self.reveal("rehearsal")
+        session.orbit.escape = self._offer_escape
+        if session.view.is_live and layout.span:
+            session.view.set_span(layout.span)
 
     @property
     def panels(self) -> list[Panel]:
@@ -54,11 +64,13 @@ class Workspace(QWidget):
     def add(self, spec: PanelSpec) -> Panel:
         name = next(name for number in count(1) if (name := f"{spec.kind}{number}") not in self.docks)
         dock = self._make(name, spec)
-        self._place(dock)
         if size := _ROOMY.get(spec.kind):
-            dock.float()
+            self.area.addTempArea().addDock(dock)
+            dock.window().setWindowTitle(dock.title())
             dock.window().setGeometry(QRect(self.mapToGlobal(QPoint(20, 40)), QSize(*size)))
             del dock.orig_area  # so closing its window closes it
+        else:
+            self._place(dock)
         return self.docks[name].panel
 
     def show_moment(self, channel: str, time: float) -> None:
@@ -93,7 +105,8 @@ class Workspace(QWidget):
             (_name(state["main"], groups, names), place) for state, place in saved["float"] if state["main"]
         ]
         panels = {name: dock.panel.spec for name, dock in self.docks.items()}
-        return Layout(root, groups, panels, [Floating(name, place) for name, place in windows if name])
+        floating, view = [Floating(name, place) for name, place in windows if name], self._session.view
+        return Layout(root, groups, panels, floating, None if view.span == USUAL_SPAN else view.span)
 
     def close_floating(self) -> None:
         for dock in [dock for dock in self.docks.values() if dock.area is not self.area]:
@@ -121,6 +134,10 @@ class Workspace(QWidget):
         ]
         neighbour = plots[-1] if plots and isinstance(dock.panel, PlotPanel) else None
         self.area.moveDock(dock, ("below" if behind else "bottom") if neighbour else "right", neighbour)
+
+    def _offer_escape(self, vehicle: str) -> None:
+        if isinstance(planner := self.reveal("planner"), PlannerPanel):
+            planner.offer_escape(vehicle)
 
     def _plot(self, channels: list[str]) -> None:
         self.add(PanelSpec("plot", channels=channels))

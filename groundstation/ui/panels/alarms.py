@@ -6,6 +6,7 @@ from PySide6.QtCore import QRect, QSize, Qt, Signal
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QMenu, QToolButton, QTreeWidgetItem, QWidget
 
+from groundstation.monitoring import orbits
 from groundstation.monitoring.findings import quantity
 from groundstation.telemetry.actions import Acknowledge, Shelve
 from groundstation.telemetry.alarms import Alarm
@@ -14,7 +15,7 @@ from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import Listing, column, enable, row, tip_text
+from groundstation.ui.widgets import Listing, column, enable, row, set_tip, tip_text
 
 _SHELVES = {
     "Shelve for 1 min": 60.0,
@@ -41,9 +42,15 @@ class _Controls(QWidget):
         self.shelve.setText("Shelve")
         self.shelve.setMenu(menu)
         self.shelve.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
-        for tool in (self.acknowledge, self.shelve):
+        tools = [self.acknowledge, self.shelve]
+        if (known := panel.shown[alarm]).name == orbits.ALARM:
+            tools.insert(0, escape := QToolButton())
+            escape.setText("Escape…")
+            set_tip(escape, "Fit the newest arc, and plan the cheapest way to a safe formation")
+            escape.clicked.connect(lambda: panel.session.orbit.escape(known.vehicles[1]))
+        for tool in tools:
             tool.setProperty("small", True)
-        self.setLayout(row(self.acknowledge, self.shelve, margin=1, spacing=3))
+        self.setLayout(row(*tools, margin=1, spacing=3))
 
 
 class AlarmsPanel(Panel):
@@ -66,7 +73,7 @@ class AlarmsPanel(Panel):
         self.table.itemClicked.connect(self._show_moment)
         self.items: dict[int, QTreeWidgetItem] = {}
         self.controls: dict[int, _Controls] = {}
-        self._shown: dict[int, Alarm] = {}
+        self.shown: dict[int, Alarm] = {}
         self._order: list[tuple[int, int | None]] = []
         self.setLayout(column(self.table))
 
@@ -74,17 +81,17 @@ class AlarmsPanel(Panel):
         return self._draw
 
     def acknowledge(self, alarm: int) -> None:
-        acknowledge(self.session, [self._shown[alarm]])
+        acknowledge(self.session, [self.shown[alarm]])
 
     def _draw(self) -> None:
         session = self.session
         alarms = session.open_alarms if session.view.is_live else list(session.alarms.values())
-        self._shown = {alarm.id: alarm for alarm in sorted(alarms, key=lambda alarm: alarm.id)[-_MOST_ROWS:]}
-        order = [(alarm.id, self._root(alarm)) for alarm in self._shown.values()]
+        self.shown = {alarm.id: alarm for alarm in sorted(alarms, key=lambda alarm: alarm.id)[-_MOST_ROWS:]}
+        order = [(alarm.id, self._root(alarm)) for alarm in self.shown.values()]
         if order != self._order:
             self._order = order
             self._arrange()
-        for number, alarm in self._shown.items():
+        for number, alarm in self.shown.items():
             self._fill(self.items[number], alarm)
             if controls := self.controls.get(number):
                 done = "It is acknowledged." if alarm.acknowledged or alarm.quiet else None
@@ -97,10 +104,10 @@ class AlarmsPanel(Panel):
     def _root(self, alarm: Alarm) -> int | None:
         """The first cause in its chain that is listed."""
         root = None
-        for _ in self._shown:
-            if alarm.cause is None or alarm.cause not in self._shown:
+        for _ in self.shown:
+            if alarm.cause is None or alarm.cause not in self.shown:
                 break
-            root, alarm = alarm.cause, self._shown[alarm.cause]
+            root, alarm = alarm.cause, self.shown[alarm.cause]
         return root
 
     def _arrange(self) -> None:
@@ -168,5 +175,5 @@ class AlarmsPanel(Panel):
         return f"cleared at {alarm.cleared - self.session.view.origin:.1f}"
 
     def _show_moment(self, item: QTreeWidgetItem) -> None:
-        alarm = self._shown[item.data(0, Qt.ItemDataRole.UserRole)]
+        alarm = self.shown[item.data(0, Qt.ItemDataRole.UserRole)]
         self.moment_wanted.emit(alarm.channel, alarm.time)

@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QDialog, QPlainTextEdit, QTreeWidgetItem
 
 from groundstation.commanding import words
 from groundstation.commanding.ledger import Entry
-from groundstation.commanding.orders import Order
+from groundstation.commanding.orders import MANEUVER, Order
 from groundstation.station import protocol
 from groundstation.ui import wording
 from groundstation.ui.confirmation import Confirmation
@@ -106,12 +106,10 @@ class CommandsPanel(LogPanel):
         if entry := self._chosen():
             facts, entries = entry.facts, self.session.ledger.entries.values()
             vehicles = tuple(one.vehicle for one in entries if one.facts["order"] == facts["order"])
-            Confirmation(
-                self,
-                self.session,
-                Order(facts["name"], vehicles, facts["args"], facts["at"], facts["override"]),
-                entry.id,
-            )
+            order = Order(facts["name"], vehicles, facts["args"], facts["at"], facts["override"])
+            if MANEUVER in facts:
+                order = Order(MANEUVER, vehicles[:1], facts[MANEUVER], None, facts["override"])
+            Confirmation(self, self.session, order, entry.id)
 
     def _show_details(self) -> None:
         if entry := self._chosen():

@@ -10,7 +10,7 @@ from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QFormLayout, QHeaderView, QLineEdit, QTreeWidgetItem, QWidget
 
 from groundstation.commanding.design import Draft, figures
-from groundstation.commanding.orders import upload_folders
+from groundstation.commanding.orders import shipped_uploads
 from groundstation.errors import UserError
 from groundstation.gnc.analysis import analyse
 from groundstation.gnc.lq import Pid
@@ -28,6 +28,7 @@ _METHODS = {  # the labels of each one's four entries; {f} and {x} are the units
     "Gains": ("kp ({f}/{x})", "kv ({f} s/{x})", "ki ({f}/({x} s))", ""),
     "Bryson bounds": ("Position ({x})", "Velocity ({x}/s)", "Force ({f})", "Integral ({x} s)"),
     "Weights": ("Q, position", "Q, velocity", "R, force", "Q, integral"),
+    "Poles": ("Frequency (rad/s)", "Damping ratio", "Integral's pole (1/s)", ""),
 }
 
 
@@ -46,7 +47,7 @@ class DesignerPanel(Panel):
             QComboBox(),
         )
         self.base.addItem("the set on board", None)
-        for path in sorted(path for folder in upload_folders("gains") for path in folder.glob("*.toml")):
+        for path in shipped_uploads("gains", session.testbed):
             self.base.addItem(path.stem, str(path))
         self.method.addItems(list(_METHODS))
         self.name, self.entries = QLineEdit(), [QLineEdit() for _ in range(4)]
@@ -157,7 +158,7 @@ class DesignerPanel(Panel):
         loop, method = self.draft.loop(self.loop.currentText()), self.method.currentText()
         units = {"f": "N m", "x": "rad"} if loop.is_angle else {"f": "N", "x": "m"}
         values = [f"{gain:.6g}" if gain else "" for gain in loop.gains] if method == "Gains" else []
-        optional = 2 if method == "Gains" else 3
+        optional = 2 if method in ("Gains", "Poles") else 3
         for place, (text, label, entry) in enumerate(
             zip(_METHODS[method], self._labels, self.entries, strict=True)
         ):
@@ -177,15 +178,16 @@ class DesignerPanel(Panel):
                 read_number(entry.text(), label.text())
                 for label, entry in zip(self._labels, self.entries, strict=True)
             ]
+            given = tuple(number for number in numbers if number is not None)
             draft = self.draft.renamed(self.name.text().strip())
             if method == "Gains":
                 draft = draft.with_gains(key, Pid(*(number or 0.0 for number in numbers[:3])))
+            elif method == "Poles" and None not in numbers[:2]:
+                draft = draft.placed(key, given)
             elif None not in numbers[:3]:
-                draft = draft.designed(
-                    key, tuple(number for number in numbers if number is not None), method != "Weights"
-                )
-            elif any(number is not None for number in numbers):
-                raise UserError("Fill in the first three entries.")
+                draft = draft.designed(key, given, method != "Weights")
+            elif given:
+                raise UserError(f"Fill in the first {'two' if method == 'Poles' else 'three'} entries.")
         except UserError as error:
             self._refuse(error)
             return

@@ -10,6 +10,11 @@ from groundstation.ui.panels.events import EventsPanel
 from groundstation.ui.panels.figures import FiguresPanel
 from groundstation.ui.panels.formation import FormationPanel
 from groundstation.ui.panels.mirror import MirrorPanel
+from groundstation.ui.panels.orbit.burns import BurnsPanel
+from groundstation.ui.panels.orbit.determination import DeterminationPanel
+from groundstation.ui.panels.orbit.elements import ElementsPanel
+from groundstation.ui.panels.orbit.planes import HillPanel, SafetyPanel, VectorsPanel
+from groundstation.ui.panels.orbit.planner import PlannerPanel
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.panels.phase_plane import PhasePlanePanel
 from groundstation.ui.panels.plot import PlotPanel
@@ -19,6 +24,15 @@ from groundstation.ui.panels.thrusters import ThrustersPanel
 from groundstation.ui.panels.uplink import UplinkPanel
 from groundstation.ui.panels.vehicles import VehiclesPanel
 
+ORBIT_PANELS: dict[PanelKind, type[Panel]] = {
+    "elements": ElementsPanel,
+    "hill": HillPanel,
+    "safety-plane": SafetyPanel,
+    "ei-vectors": VectorsPanel,
+    "burns": BurnsPanel,
+    "determination": DeterminationPanel,
+    "planner": PlannerPanel,
+}
 PANELS: dict[PanelKind, type[Panel]] = {
     "plot": PlotPanel,
     "formation": FormationPanel,
@@ -36,4 +50,5 @@ PANELS: dict[PanelKind, type[Panel]] = {
     "relative": RelativePanel,
     "thrusters": ThrustersPanel,
     "coverage": CoveragePanel,
+    **ORBIT_PANELS,
 }

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from PySide6.QtWidgets import QGridLayout, QHeaderView, QProgressBar, QTreeWidgetItem
+from PySide6.QtWidgets import QHeaderView, QProgressBar, QTreeWidgetItem
 
 from groundstation.commanding import words
 from groundstation.commanding.orders import describe
@@ -43,22 +43,19 @@ class RehearsalPanel(Panel):
         self.table.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self._items: list[tuple[Canvas, Any]] = []
         self._shown: Prediction | None = None
-        grid, left = QGridLayout(), column(self.path, self.table)
-        left.setStretch(0, 5)
-        left.setStretch(1, 3)
-        grid.addLayout(left, 0, 0, 3, 1)
-        for place, (key, canvas) in enumerate(self.plots.items()):
+        left, right = column(self.path, self.table), column(*self.plots.values())
+        body = row(left, right)
+        for box, shares in ((left, (5, 3)), (right, (1, 1, 1)), (body, (4, 5))):
+            for place, share in enumerate(shares):
+                box.setStretch(place, share)
+        for key, canvas in self.plots.items():
             canvas.name_axis("left", _PLOTS[key][0])
             canvas.plot.getAxis("left").setWidth(56)
-            grid.addWidget(canvas, place, 1)
-            grid.setRowStretch(place, 1)
         canvas.name_axis("bottom", "Time from the rehearsal's start (s)")
-        grid.setColumnStretch(0, 2)
-        grid.setColumnStretch(1, 3)
         top = row(self.headline, Label("┅ mean   ┈ envelope", "faint"), self.progress, self.stop, spacing=12)
         top.setStretch(0, 1)
         layout = column(top, self.problems, margin=6)
-        layout.addLayout(grid, 1)
+        layout.addLayout(body, 1)
         self.setLayout(layout)
 
     def prepare(self, frame: Frame) -> Draw:
@@ -122,6 +119,6 @@ class RehearsalPanel(Panel):
                 self._items += [(canvas, item) for item in overlay.items]
                 values.append(scale * rows[1:].ravel())
             span = extent(np.concatenate(values))
-            canvas.hint.say("" if span else "There is none in this rehearsal.", "faint")
+            canvas.setVisible(span is not None)
             if prediction.times:
                 canvas.box.setRange(xRange=(0, prediction.times[-1]), yRange=span or (0, 1), padding=0.03)

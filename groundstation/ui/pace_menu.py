@@ -1,0 +1,39 @@
+"""A demo's speed, and why it has slowed down."""
+
+from functools import partial
+
+from PySide6.QtWidgets import QMenu, QToolButton
+
+from groundstation.station import protocol
+from groundstation.ui.session import Session
+from groundstation.ui.widgets import set_tip
+
+
+class PaceButton(QToolButton):
+    def __init__(self, session: Session) -> None:
+        super().__init__()
+        self._session, self.speeds = session, QMenu(self)
+        self.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        self.setProperty("small", True)
+        self.setMenu(self.speeds)
+        self.speeds.aboutToShow.connect(self._list)
+        self.hide()
+
+    def refresh(self, pacing: protocol.Pacing | None) -> None:
+        self.setVisible(pacing is not None)
+        if pacing:
+            self.setText(
+                f"{pacing.speed:g}×{f', slowed for {pacing.slowed_for}' * bool(pacing.slowed_for)} ▾"
+            )
+            resumes = f" It goes back to {pacing.wanted:g}× once you have sent an order, or chosen a speed."
+            set_tip(self, "The demo's speed, in times real time." + resumes * bool(pacing.slowed_for))
+
+    def _list(self) -> None:
+        self.speeds.clear()
+        status = self._session.status
+        for speed in status.pacing.choices if status and status.pacing else ():
+            action = self.speeds.addAction(
+                f"{speed:g}×", partial(self._session.request, protocol.Pace(speed))
+            )
+            action.setCheckable(True)
+            action.setChecked(bool(status and status.pacing and speed == status.pacing.wanted))

@@ -1,0 +1,1 @@
+"""The panels for a formation in orbit."""

@@ -1,0 +1,151 @@
+"""The burn timeline: what is planned, what waits on board, and what each burn achieved."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QHeaderView, QTreeWidgetItem
+
+from groundstation.commanding import orbit_words
+from groundstation.commanding.ledger import Entry
+from groundstation.commanding.orders import is_vector
+from groundstation.telemetry.names import unescape
+from groundstation.telemetry.queries import Rows, Table
+from groundstation.ui import wording
+from groundstation.ui.canvas import Canvas
+from groundstation.ui.frame import Draw, Frame
+from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.panels.panel import Panel
+from groundstation.ui.session import Session
+from groundstation.ui.widgets import Label, Listing, column, row, tip_text
+
+_MOST = 60
+
+
+class _Line(NamedTuple):
+    time: float  # s, session time
+    vehicle: str
+    dv: tuple[float, ...]
+    text: str
+    tone: str
+    achieved: tuple[float, ...] | None = None
+    is_void: bool = False
+
+
+class BurnsPanel(Panel):
+    title = "Burns"
+
+    def __init__(self, session: Session, spec: PanelSpec) -> None:
+        super().__init__(session, spec)
+        theme = session.theme
+        self.canvas, self.total = Canvas(theme), Label(tone="faint", elide=True)
+        self.canvas.name_axis("left", "Δv (mm/s)")
+        self.canvas.name_axis("bottom", "time (s)")
+        self.canvas.plot.getAxis("bottom").setTickDensity(0.5)
+        self.canvas.box.setMouseEnabled(False, False)
+        self._stems = self.canvas.curve(theme.faint)
+        self._planned = self.canvas.add(pg.ScatterPlotItem(size=10, brush=None))
+        self._achieved = self.canvas.add(pg.ScatterPlotItem(size=6, pen=None, brush=theme.text))
+        self._now = self.canvas.add(pg.InfiniteLine(pen=pg.mkPen(theme.accent)))
+        self.table = Listing(["Start (s)", "Planned (mm/s)", "Achieved (mm/s)"], "Burns will be listed here.")
+        for place in range(2):
+            self.table.header().setSectionResizeMode(place, QHeaderView.ResizeMode.ResizeToContents)
+        self.lines: list[_Line] = []
+        layout = row(column(row(self.total, margin=4), self.canvas, spacing=0), self.table, spacing=0)
+        layout.setStretch(0, 2)
+        layout.setStretch(1, 3)
+        self.setLayout(layout)
+
+    def prepare(self, frame: Frame) -> Draw:
+        session, view = self.session, self.session.view
+        onboard = {
+            name: frame.ask(Rows(f"{name}/burn", ("dv", "is_autonomous"), -math.inf, math.inf))
+            for name in session.senders("burn").values()
+        }
+
+        def draw() -> None:
+            entries = (
+                one for one in session.ledger.entries.values() if is_vector(one.facts["args"].get("dv"))
+            )
+            lines = [*map(self._commanded, entries), *self._unsent()]
+            lines += [line for name, one in onboard.items() for line in _autonomous(name, one.value)]
+            if (lines := sorted(lines, key=lambda line: line.time)[-_MOST:]) != self.lines:
+                self._list(lines)
+            times = [line.time - view.origin for line in lines if not line.is_void]
+            now = view.now - view.origin if view.has_data else 0.0
+            self._now.setValue(now)
+            self.canvas.box.setXRange(min([*times, now - 300]), max([*times, now + 300]), padding=0.06)
+
+        return draw
+
+    def _commanded(self, entry: Entry) -> _Line:
+        session, facts, achieved = self.session, entry.facts, entry.facts.get("achieved")
+        text, tone = wording.stage(entry, session.clock(entry.vehicle))
+        if achieved:
+            text = f"✓ {str(facts['verdict']).replace(' mm/s', '').removeprefix('achieved ')}"
+        time = facts.get("due") or entry.time
+        is_void = entry.is_final and entry.stage != "completed"
+        return _Line(
+            time, entry.vehicle, tuple(facts["args"]["dv"]), text, tone, achieved and tuple(achieved), is_void
+        )
+
+    def _unsent(self) -> list[_Line]:
+        work = self.session.orbit
+        burns = work.sequence.course.burns if work.sequence and not work.is_sent else ()
+        return [
+            _Line(burn.start, work.vehicle or "", burn.dv, "planned, not sent", "faint") for burn in burns
+        ]
+
+    def _list(self, lines: list[_Line]) -> None:
+        session, is_longer, self.lines = self.session, len(lines) > len(self.lines), lines
+        origin, is_several = session.view.origin, len({line.vehicle for line in lines}) > 1
+        while self.table.topLevelItemCount() > len(lines):
+            self.table.takeTopLevelItem(0)
+        for number, line in enumerate(lines):
+            item = self.table.topLevelItem(number) or QTreeWidgetItem(self.table)
+            whose = f"{unescape(line.vehicle)} " * is_several
+            for place, text in enumerate(
+                (f"{line.time - origin:.0f}", whose + orbit_words.vector(line.dv), line.text)
+            ):
+                item.setText(place, text)
+            item.setToolTip(2, tip_text(line.text))
+            item.setForeground(2, QColor(getattr(session.theme, line.tone)))
+        if is_longer:
+            self.table.scrollToBottom()
+        self._plot([line for line in lines if not line.is_void], origin)
+
+    def _plot(self, lines: list[_Line], origin: float) -> None:
+        """Each burn by its largest component."""
+        axes = [int(np.abs(line.dv).argmax()) for line in lines]
+        planned, achieved = (
+            np.array(
+                [
+                    (line.time - origin, 1000 * dv[axis])
+                    for line, axis in zip(lines, axes, strict=True)
+                    if (dv := getattr(line, name))
+                ]
+            ).reshape(-1, 2)
+            for name in ("dv", "achieved")
+        )
+        self._planned.setData(
+            pos=planned, pen=[pg.mkPen(self.session.colour(line.vehicle)) for line in lines] or None
+        )
+        self._achieved.setData(pos=achieved)
+        heights = np.column_stack([0 * planned[:, 1], planned[:, 1]]).ravel()
+        self._stems.setData(np.repeat(planned[:, 0], 2), heights, connect="pairs")
+        self.canvas.box.setYRange(heights.min(initial=0), heights.max(initial=1), padding=0.15)
+        total = 1000 * sum(float(np.abs(line.dv).sum()) for line in lines)
+        self.total.say(f"○ planned  ● achieved  Σ {total:.1f} mm/s" * bool(lines), "faint")
+
+
+def _autonomous(vehicle: str, table: Table) -> list[_Line]:
+    dv, flags = table.fields.get("dv"), table.fields.get("is_autonomous")
+    if dv is None or flags is None or dv.shape[1:] != (3,) or flags.ndim > 1:
+        return []
+    rows = np.flatnonzero((flags == 1) & np.isfinite(dv).all(axis=1))
+    return [
+        _Line(float(table.time[n]), vehicle, tuple(dv[n].tolist()), "fired autonomously", "text")
+        for n in rows
+    ]

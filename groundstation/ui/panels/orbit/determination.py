@@ -1,0 +1,201 @@
+"""Orbit determination: pick an arc, fit it, and see the residuals, the outliers and the covariance."""
+
+import math
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCheckBox, QDialog, QGridLayout, QHeaderView, QLineEdit, QTreeWidgetItem
+
+from groundstation.commanding import orbit_words
+from groundstation.commanding.determination import Determination
+from groundstation.errors import UserError
+from groundstation.gnc.orbit.formation import safe_distance
+from groundstation.telemetry.queries import Envelope
+from groundstation.ui.canvas import Canvas, extent, faded
+from groundstation.ui.forms import read_number
+from groundstation.ui.frame import Draw, Frame
+from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.number_box import NumberBox
+from groundstation.ui.panels.orbit.fitting import FittingPanel
+from groundstation.ui.session import Session
+from groundstation.ui.widgets import Label, Listing, button, column, enable, row, set_tip
+
+_RESIDUALS = (("range (m)", 1.0), ("azim. (°)", 180 / math.pi), ("elev. (°)", 180 / math.pi))
+_SHOWN_SIGMAS = 5.0  # an outlier beyond this is drawn at the edge
+_MOST_POINTS = 2000
+_STATE = ("x (m)", "y (m)", "z (m)", "vx (m/s)", "vy (m/s)", "vz (m/s)")
+
+
+class DeterminationPanel(FittingPanel):
+    title = "Determine"
+
+    def __init__(self, session: Session, spec: PanelSpec) -> None:
+        super().__init__(session, spec)
+        theme = session.theme
+        self.newest = QCheckBox("Newest")
+        set_tip(self.newest, "Keep the arc's length, and end it now. It then leaves out any burn.")
+        self.start, self.end = NumberBox("from ", 1e11, 0), NumberBox("to ", 1e11, 0)
+        self.fit = button("Fit", self._fit, primary=True)
+        self.noise = [QLineEdit(placeholderText="vehicle's") for _ in range(2)]
+        self.covariance = button("Covariance…", self._show_covariance)
+        self.overview, self.residuals = Canvas(theme), [Canvas(theme) for _ in _RESIDUALS]
+        self.region = pg.LinearRegionItem(brush=faded(theme.accent, 0.2), pen=theme.accent)
+        self._range = self.overview.curve(theme.text)
+        self.overview.add(self.region)
+        self.overview.name_axis("left", "range (m)")
+        set_tip(self.overview, "Drag the band, or its edges, to pick the arc.")
+        self._marks = [
+            (
+                canvas.add(pg.ScatterPlotItem(size=2, pen=None, brush=theme.accent)),
+                canvas.add(pg.ScatterPlotItem(symbol="x", size=7, pen=None, brush=theme.text)),
+            )
+            for canvas in self.residuals
+        ]
+        self.elements, self.safety = [Label() for _ in orbit_words.LABELS], Label(elide=True)
+        self._shown: Determination | None = None
+        self._lay_out()
+        self._show(None)
+        self.outcome.say("Pick an arc, and press Fit.", "faint")
+        self.newest.clicked.connect(self._pick_from_boxes)
+        for box in (self.start, self.end):
+            box.setSuffix(" s")
+            box.setKeyboardTracking(False)
+            box.valueChanged.connect(lambda: self._pick(self.start.value(), self.end.value()))
+        self.region.sigRegionChanged.connect(lambda: self._pick(*self.region.getRegion()))
+
+    def _lay_out(self) -> None:
+        for canvas, (title, _) in zip(self.residuals, _RESIDUALS, strict=True):
+            canvas.name_axis("left", title)
+        for canvas in (self.overview, *self.residuals):
+            canvas.box.setMouseEnabled(False, False)
+            canvas.plot.getAxis("left").setWidth(8 * self.fontMetrics().horizontalAdvance("0"))
+        self.residuals[-1].name_axis("bottom", "time (s)")
+        grid = QGridLayout()
+        for place, label in enumerate(self.elements):
+            grid.addWidget(label, *((0, 0), (1, 0), (2, 0), (1, 1), (2, 1), (0, 1))[place])
+        top = row(self.vehicle, self.newest, self.start, self.end, self.fit)
+        for place in (2, 3):
+            top.setStretch(place, 1)
+        weights = row(
+            Label("Noise: range (m)", "faint"), self.noise[0], Label("angles (°)", "faint"), self.noise[1]
+        )
+        foot = row(self.safety, self.covariance)
+        foot.setStretch(0, 1)
+        heading = Label("Residuals:  • kept   × rejected", "faint")
+        layout = column(
+            top, weights, self.overview, heading, *self.residuals, self.outcome, foot, margin=6, spacing=3
+        )
+        layout.insertLayout(8, grid)
+        for place, share in ((2, 10), (4, 8), (5, 8), (6, 12)):
+            layout.setStretch(place, share)
+        self.setLayout(layout)
+
+    def prepare(self, frame: Frame) -> Draw:
+        fit, view = self.prepare_fit(frame), self.session.view
+        start, end = view.visible
+        ranges = frame.ask(Envelope(f"{self.work.vehicle}/ranging", "range", start, end, 400))
+
+        def draw() -> None:
+            fit()
+            curve = ranges.value
+            self._range.setData(curve.time - view.origin, curve.values, connect="finite")
+            span = (start - view.origin, end - view.origin)
+            self.overview.box.setRange(xRange=span, yRange=extent(curve.values) or (0, 1), padding=0.02)
+            self.overview.hint.say(self.obstacle or "", "faint")
+            self._show_arc()
+            enable(self.fit, self.obstacle, "Weighted batch least squares over the arc.")
+            enable(self.covariance, None if self.work.found else "Fit an arc first.")
+            if self.work.found is not self._shown:
+                self._show(self.work.found)
+
+        return draw
+
+    def _show_arc(self) -> None:
+        view, work = self.session.view, self.work
+        newest = (max(view.start, view.now - work.length), view.now) if view.has_data else (0.0, 0.0)
+        ends = [one - view.origin for one in work.picked or newest]
+        self.newest.setChecked(work.picked is None)
+        for widget, value in ((self.start, ends[0]), (self.end, ends[1])):
+            if not widget.hasFocus():
+                widget.blockSignals(True)
+                widget.setValue(value)
+                widget.blockSignals(False)
+        if not (self.region.moving or any(line.moving for line in self.region.lines)):
+            self.region.blockSignals(True)
+            self.region.setRegion(ends)
+            self.region.blockSignals(False)
+
+    def _pick(self, start: float, end: float) -> None:
+        origin = self.session.view.origin
+        self.work.picked = (origin + min(start, end), origin + max(start, end))
+
+    def _pick_from_boxes(self, is_newest: bool) -> None:
+        if is_newest and self.work.picked:
+            self.work.length, self.work.picked = self.work.picked[1] - self.work.picked[0], None
+        elif not is_newest:
+            self._pick(self.start.value(), self.end.value())
+
+    def _fit(self) -> None:
+        try:
+            distance, angle = (read_number(line.text(), "The noise") for line in self.noise)
+        except UserError as error:
+            self.refuse(str(error))
+            return
+        self.work.sigma = (distance, None if angle is None else math.radians(angle))
+        self.fit_then(self._show)
+
+    def _show(self, found: Determination | None) -> None:
+        self._shown, origin = found, self.session.view.origin
+        for marks in (one for pair in self._marks for one in pair):
+            marks.clear()
+        for canvas in self.residuals:
+            canvas.plot.getAxis("left").setStyle(showValues=found is not None)
+            canvas.plot.getAxis("bottom").setStyle(
+                showValues=found is not None and canvas is self.residuals[-1]
+            )
+        for label in (*self.elements, self.safety):
+            label.say("")
+        if found is None:
+            return
+        fit = found.fit
+        for kind, (canvas, (kept, rejected)) in enumerate(zip(self.residuals, self._marks, strict=True)):
+            scale = _RESIDUALS[kind][1]
+            edge = _SHOWN_SIGMAS * scale * found.sigma[kind]
+            points = np.column_stack([fit.time - origin, (scale * fit.residuals[:, kind]).clip(-edge, edge)])
+            kept.setData(pos=points[~fit.is_rejected[:, kind]][:: 1 + len(points) // _MOST_POINTS])
+            rejected.setData(pos=points[fit.is_rejected[:, kind]])
+            canvas.box.setRange(xRange=points[[0, -1], 0], yRange=(-1.15 * edge, 1.15 * edge), padding=0.02)
+        for label, (name, value, sigma) in zip(self.elements, orbit_words.element_rows(fit), strict=True):
+            symbol, units = name.rstrip(")").split(" (")
+            label.say(
+                f"{symbol} = {value} ± {sigma}{'' if units == '°' else ' '}{units}", tip="The fit, with 1σ"
+            )
+        self.outcome.say(orbit_words.fit_summary(found, origin), "faint")
+        distance, zone = float(safe_distance(fit.elements)), found.craft.keep_out
+        self.safety.say(orbit_words.safety(distance, zone), "warning" if distance < zone else "")
+
+    def _show_covariance(self) -> None:
+        if not (found := self.work.found):
+            return
+        sigma, table = (
+            np.sqrt(found.fit.covariance.diagonal()),
+            Listing(["", "Fit", "1σ", *(one.split()[0] for one in _STATE)], ""),
+        )
+        correlations = found.fit.covariance / np.outer(sigma, sigma)
+        for name, value, doubt, others in zip(_STATE, found.fit.state, sigma, correlations, strict=True):
+            QTreeWidgetItem(table, [name, f"{value:.7g}", f"{doubt:.2e}", *(f"{one:+.2f}" for one in others)])
+        table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        when = found.arc.end - self.session.view.origin
+        dialog = QDialog(self.window())
+        dialog.setWindowTitle("Covariance")
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.setLayout(
+            column(
+                Label(f"The Hill state at {when:.0f} s, its standard deviations, and their correlations"),
+                table,
+                margin=10,
+            )
+        )
+        dialog.resize(640, 230)
+        dialog.show()

@@ -1,0 +1,148 @@
+"""The ground's copy of each deputy's filters."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from groundstation.gnc.arrays import Floats
+from groundstation.plugin import MirrorOutput, MirrorSpec, Packet
+
+from .filters import Filters, Settings, Tick
+
+_STRIKES = 3  # ticks apart before the alarm
+_UNKNOWN = np.full(3, np.nan)
+
+
+@dataclass
+class _Copy:
+    filters: Filters | None = None  # None while it waits for a checkpoint
+    tick: int = -1
+    time: float = math.nan
+    fix: Floats | None = None  # the chief's, at `time`
+    strikes: int = 0
+    is_diverged: bool = False
+    is_upset: bool = False
+    wants_checkpoint: bool = False
+
+
+class LeoMirror:
+    def __init__(self, settings: Settings, output: MirrorOutput) -> None:
+        self._settings, self._output = settings, output
+        self._copies: dict[str, _Copy] = {}
+        self._fix = (math.nan, np.zeros(6))
+
+    def feed(self, packet: Packet) -> None:
+        if packet.name == "orbit":
+            if (fix := _numbers(packet, 6, "position", "velocity")) is not None:
+                self._fix = (packet.time, fix)
+        elif packet.name == "ranging":
+            self._step(self._copies.setdefault(packet.vehicle, _Copy()), packet)
+        elif copy := self._copies.get(packet.vehicle):
+            {"filter": self._resume, "state": self._compare, "particles": self._compare_particles}[
+                packet.name
+            ](copy, packet)
+
+    def _step(self, copy: _Copy, packet: Packet) -> None:
+        measured, push = _numbers(packet, 3, "range", "azimuth", "elevation"), _numbers(packet, 6, "push")
+        counted = _numbers(packet, 1, "tick")
+        number, (then, fix) = -1 if counted is None else int(counted[0]), (copy.time, copy.fix)
+        follows = number == copy.tick + 1
+        copy.tick, copy.time = number, packet.time
+        copy.fix = self._fix[1] if self._fix[0] == packet.time else None
+        if measured is not None and number == 0:
+            copy.filters = Filters(self._settings, measured)
+        elif measured is None or push is None or fix is None or not follows:
+            copy.filters = None
+        elif copy.filters:
+            restarts, tick = copy.filters.kalman.restarts, Tick(packet.time - then, fix, push, measured)
+            copy.filters.step(tick, number, packet.fields.get("particles") == 1)
+            self._report(copy, copy.filters, packet, measured, copy.filters.kalman.restarts > restarts)
+
+    def _report(
+        self, copy: _Copy, filters: Filters, packet: Packet, measured: Floats, is_upset: bool
+    ) -> None:
+        kalman, vehicle, time = filters.kalman, packet.vehicle, packet.time
+        self._output.record(vehicle, "mirror", time, position=kalman.state[:3], velocity=kalman.state[3:])
+        if is_upset:
+            message = (
+                f"{vehicle}: ranging no longer fits its orbit, so navigation starts afresh. "
+                "A thruster has fired unasked or has failed to, or the sensor is at fault"
+            )
+            copy.is_upset = True
+            self._output.alarm("navigation-upset", vehicle, time, message, channel="innovations/range")
+        elif kalman.is_converged:
+            lengths = kalman.innovation * [1, measured[0] * math.cos(measured[2]), measured[0]]
+            self._output.record(
+                vehicle,
+                "innovations",
+                time,
+                **dict(zip(("range", "azimuth", "elevation"), lengths, strict=True)),
+            )
+            if copy.is_upset:
+                copy.is_upset = False
+                self._output.clear("navigation-upset", vehicle, time)
+
+    def _resume(self, copy: _Copy, packet: Packet) -> None:
+        checkpoint = _numbers(packet, 33, "checkpoint")
+        if (
+            checkpoint is not None
+            and packet.time == copy.time
+            and (copy.wants_checkpoint or not copy.filters)
+        ):
+            copy.filters, copy.wants_checkpoint = Filters(self._settings, np.ones(3)), False
+            copy.filters.kalman.restore(checkpoint)
+
+    def _compare(self, copy: _Copy, packet: Packet) -> None:
+        position, vehicle, time = _numbers(packet, 3, "position"), packet.vehicle, packet.time
+        if position is None or copy.filters is None or time != copy.time:
+            row = {"error": _UNKNOWN, "norm": math.nan, "bound": math.nan, "degraded": 1}
+            self._output.record(vehicle, "mirror_error", time, **row)
+            return
+        error, bound = copy.filters.kalman.state[:3] - position, 3 * copy.filters.kalman.sigma[:3].max()
+        distance = math.hypot(*error.tolist())
+        self._output.record(
+            vehicle, "mirror_error", time, error=error, norm=distance, bound=bound, degraded=0
+        )
+        copy.strikes = copy.strikes + 1 if distance > bound else 0
+        if copy.strikes >= _STRIKES:
+            message = (
+                f"{vehicle}: the onboard estimate is {distance:.3g} m from the mirror's, on the same ranging"
+            )
+            copy.is_diverged = True
+            self._output.alarm(
+                "mirror-divergence",
+                vehicle,
+                time,
+                message,
+                channel="mirror_error/norm",
+                value=distance,
+                units="m",
+            )
+        elif copy.is_diverged and distance < bound / 3 and packet.fields.get("converged") == 1:
+            copy.is_diverged, copy.wants_checkpoint = False, True
+            self._output.clear("mirror-divergence", vehicle, time)
+
+    def _compare_particles(self, copy: _Copy, packet: Packet) -> None:
+        """No checkpoint holds the particles. After a loss the copy's own agree only within their spread."""
+        position = _numbers(packet, 3, "position")
+        if position is not None and copy.filters and copy.filters.particles and packet.time == copy.time:
+            state = copy.filters.particles.state
+            row = {"position": state[:3], "velocity": state[3:], "error": state[:3] - position}
+            row["from_ekf"] = state[:3] - copy.filters.kalman.state[:3]
+            self._output.record(packet.vehicle, "particle_mirror", packet.time, **row)
+
+
+def _numbers(packet: Packet, count: int, *names: str) -> Floats | None:
+    """The fields end to end, if they are `count` finite numbers."""
+    values = np.hstack([packet.fields.get(name, math.nan) for name in names])
+    is_usable = values.dtype.kind in "fiu" and len(values) == count and np.isfinite(values).all()
+    return values.astype(float) if is_usable else None
+
+
+MIRROR = MirrorSpec(
+    LeoMirror,
+    Settings,
+    ("orbit", "ranging", "particles", "filter", "state"),
+    dict.fromkeys(("range", "azimuth", "elevation", "from_ekf"), "m"),
+)
