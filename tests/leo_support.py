@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from groundstation.commanding.ledger import Ledger
+from groundstation.gnc.orbit.formation import Formation
 from groundstation.review.metrics import measure
 from groundstation.simulation.runner import Sortie
 from groundstation.station.offline import fly_through
@@ -14,6 +15,10 @@ from support import whole
 
 MU = 3.986004418e14
 A, N = 6892937.0, 1.1032207562e-3
+
+
+def formation(p, s, theta, phi, da=0.0, offset=0.0):
+    return Formation(da, p, s, np.radians(theta), np.radians(phi), offset)
 
 
 def hill_state(da, p, s, theta, phi, offset, u, n=N):

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from groundstation.archive.column_map import load_map
+from groundstation.commanding.maneuvers import read_maneuver
 from groundstation.commanding.orders import read_impulse, upload
 from groundstation.link.sockets import free_endpoints
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
@@ -66,6 +67,8 @@ def test_the_script_example_nudges_a_satellite(drifting, spawn):
             lambda path: combine(standard(), read_layer(Path(path))).limits["separation"].caution.low,
             0.5,
         ),
+        ("leo.md", 0, lambda path: len(upload("plan", path).args["steps"]), 2),
+        ("orbit.md", 0, lambda path: read_maneuver(Path(path)).end.s, 600),
         ("importing.md", 0, lambda path: load_map(path).time_unit, "ms"),
         ("session.md", 0, lambda path: load_layout(path).panels["speed"].unit, "mm/s"),
     ],

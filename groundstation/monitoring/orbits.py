@@ -69,7 +69,7 @@ class OrbitChannels:
         )
 
     def _judge(self, kind: Kind, time: Array, distance: Array) -> Iterator[Finding]:
-        chief, deputy = kind.vehicles
+        deputy = kind.vehicles[1]
         zone, trigger = (
             self._facts.number(deputy, "keep_out") or 0.0,
             self._triggers.setdefault(deputy, Trigger()),
@@ -81,8 +81,7 @@ class OrbitChannels:
         for moment, value, is_on in zip(time.tolist(), distance.tolist(), states.tolist(), strict=True):
             if is_on and math.isfinite(value):
                 message = (
-                    f"{unescape(deputy)} is not passively safe: it crosses {unescape(chief)}'s track "
-                    f"{value:.1f} m off, and the keep-out radius is {zone:g} m"
+                    f"{unescape(deputy)} is not passively safe: {value:.1f} m, for a keep-out of {zone:g} m"
                 )
                 yield Finding(kind, moment, "warning", message, value, -value)
             elif was_on and not is_on:

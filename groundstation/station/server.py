@@ -209,6 +209,8 @@ class _Station:
         now, contacts = self._clock.now(), {}
         for name, sender in self._pipeline.traffic.senders.items():
             epoch, pace = self._pipeline.clocks.current[name], max(1.0, sender.pace)
+            if self.pacer:  # just after it has slowed down, the measured pace is still the old one
+                pace = max(1.0, min(pace, self.pacer.status.speed))
             reading, received = epoch.reading()
             age = now - max(received, epoch.first_received)  # stored packets say nothing of the clock now
             stale = not epoch.is_live or age > self._pipeline.monitor.link.patience(name)

@@ -101,6 +101,8 @@ class LeoMirror:
             return
         error, bound = copy.filters.kalman.state[:3] - position, 3 * copy.filters.kalman.sigma[:3].max()
         distance = math.hypot(*error.tolist())
+        if not copy.filters.kalman.is_converged:
+            return
         self._output.record(
             vehicle, "mirror_error", time, error=error, norm=distance, bound=bound, degraded=0
         )
@@ -119,7 +121,7 @@ class LeoMirror:
                 value=distance,
                 units="m",
             )
-        elif copy.is_diverged and distance < bound / 3 and packet.fields.get("converged") == 1:
+        elif copy.is_diverged and distance < bound and packet.fields.get("converged") == 1:
             copy.is_diverged, copy.wants_checkpoint = False, True
             self._output.clear("mirror-divergence", vehicle, time)
 

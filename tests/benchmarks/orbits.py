@@ -12,7 +12,54 @@ from scipy.spatial.transform import Rotation
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from groundstation.commanding.determination import Arc, determine
+from groundstation.gnc.orbit import ranging
+from groundstation.gnc.orbit.motion import advance
+from groundstation_leo.filters import Settings, Tick, dynamics
 from leo_support import Flight, consistency, keeping, reconfigured
+
+
+def as_printed(flight, count=100):
+    """The paper's particle filter, started at 100 s with the EKF's spread."""
+    measured = np.column_stack(
+        [flight.read("sat2/ranging", name) for name in ("range", "azimuth", "elevation")]
+    )
+    fixes, truth, random, noise = (
+        flight.states("sat1/orbit"),
+        flight.states(),
+        np.random.default_rng(0),
+        Settings().noise,
+    )
+    covariance, errors, effective = np.diag(flight.read("sat2/state", "sigma")[100] ** 2), [], []
+    particles = random.multivariate_normal(truth[100], covariance, count)
+    for row in range(101, len(truth)):
+        transition, process = dynamics(Tick(1.0, fixes[row - 1], None, None))
+        predicted, process = advance(fixes[row - 1], particles, 1.0), 1e-12 * process
+        covariance, slopes = (
+            transition @ covariance @ transition.T + process,
+            ranging.jacobian(predicted.mean(axis=0)),
+        )
+        gain = covariance[:, :3] @ slopes.T @ np.linalg.inv(slopes @ covariance[:3, :3] @ slopes.T + noise)
+        covariance, draws = covariance - gain @ slopes @ covariance[:3], random.normal(size=(count, 6))
+        particles = (
+            predicted
+            + ranging.residual(measured[row], predicted) @ gain.T
+            + draws @ np.linalg.cholesky(covariance).T
+        )
+        moved, misfit = (
+            particles - predicted,
+            ranging.residual(measured[row], particles) ** 2 / noise.diagonal(),
+        )
+        cost = (
+            misfit.sum(axis=1) + (moved @ np.linalg.inv(process) * moved).sum(axis=1) - (draws**2).sum(axis=1)
+        )
+        weights = np.exp((cost.min() - cost) / 2) / np.exp((cost.min() - cost) / 2).sum()
+        errors.append(weights @ particles - truth[row])
+        effective.append(1 / (weights @ weights))
+        particles = random.choice(particles, count, p=weights)
+    return [
+        *np.sqrt((np.array(errors[399:]) ** 2).reshape(-1, 2, 3).sum(axis=2).mean(axis=0)),
+        np.mean(effective),
+    ]
 
 
 def navigation(flight):
@@ -22,6 +69,7 @@ def navigation(flight):
     return {
         "EKF (m, m/s)": flight.rms("sat2/state"),
         "particles (m, m/s)": flight.rms("sat2/particles"),
+        "particles as printed (m, m/s, effective)": as_printed(flight),
         "error over variance: EKF, particles": consistency(flight),
         "600 s batch (m, m/s, iterations)": [*np.linalg.norm(error.reshape(2, 3), axis=1), fit.iterations],
         "batch error over variance": error @ np.linalg.solve(fit.covariance, error) / 6,

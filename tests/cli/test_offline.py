@@ -34,7 +34,7 @@ def test_the_offline_flight_is_the_one_on_the_wire(tmp_path, start_station):
 
 def test_a_report_has_null_for_what_the_data_cannot_give(tmp_path):
     path = record(tmp_path / "a.h5", [("[b]v/other", {"timestamp": 1, "x": 2})])
-    nothing = {"samples": 0, "lost_messages": None, "fuel_used_kg": None, "tracking_error_m": None}
+    nothing = {"samples": 0} | dict.fromkeys(("lost_messages", "fuel_used_kg", "tracking_error_m", "dv_m_s"))
     assert report(path)["vehicles"] == {"[b]v": nothing}
     assert "[b]v" in succeed("report", path)
     assert len(json.loads(succeed("report", path, path, "--json"))) == 2

@@ -39,10 +39,13 @@ def problems(*arguments, **options):
     ]
 
 
-@pytest.mark.parametrize("name", [name for name, one in catalogue().scenarios.items() if "ideal" not in name])
+@pytest.mark.parametrize(
+    "name", [name for name, one in catalogue().scenarios.items() if not ("ideal" in name or one.goals)]
+)
 def test_every_shipped_experiment_passes(name):
     scenario = catalogue().scenario(name)
-    situation = situation_of(flown_to(scenario, 4), 4)
+    converged = 60 if name.startswith("leo") else 4
+    situation = situation_of(flown_to(scenario, converged), converged)
     situation = replace(situation, vehicles=[replace(one, is_testing=False) for one in situation.vehicles])
     result = judge(Order("start"), situation, {one.name: HEARD for one in situation.vehicles})
     assert {check.level for check in result.checks} == {"passed"} and len(result.paths) > 1

@@ -36,6 +36,7 @@ def test_a_session_is_recorded_by_default_and_a_signal_ends_it_cleanly(publisher
         "lost_messages": 0,
         "fuel_used_kg": pytest.approx(0.002),
         "tracking_error_m": pytest.approx({"mean": 0.003, "rms": 0.003, "max": 0.003}),
+        "dv_m_s": None,
     }
     assert figures["pairs"][0]["separation_m"] == pytest.approx({"min": 1.003, "max": 1.003})
     assert (figures["pairs"][0]["from"], figures["pairs"][0]["to"], figures["alarms"]) == ("a", "b", [])

@@ -17,6 +17,7 @@ from groundstation.gnc.orbit.course import Burn, Course
 _STEP, _MOST_STEPS = 10.0, 600  # s; a long maneuver has longer steps
 _SIDES = 16  # of the polygon that stands in for a circle
 _CLEARANCE = 1.03  # of the keep-out radius, for a path that has to be bent around it
+_HARMLESS_DA = 2.0  # m, which an escape leaves to a later trim, as it does the burns that do less
 _DETOURS = 6
 _NEGLIGIBLE = 1e-7  # m/s
 
@@ -70,16 +71,20 @@ class Program:
                     end = self._coast._replace(burns=self._burns(sizes)).at(self.end)
                     better = math.atan2(end[3] + sign * end[5], end[2] + sign * end[4])
                     goals.append((float(abs(sizes).sum()), self._safe_set(distance, sign, better)))
-        return self._clear_of(keep_out, [goal for _, goal in sorted(goals, key=lambda one: one[0])])
+        burns = self._clear_of(keep_out, [goal for _, goal in sorted(goals, key=lambda one: one[0])])
+        return [burn for burn in burns if burn.cost > self._coast.orbit.n * _HARMLESS_DA / 4]
 
     def _safe_set(self, distance: float, sign: int, direction: float) -> _Bound:
         angles = np.arange(_SIDES) * math.tau / _SIDES
         along = np.array([math.cos(direction), math.sin(direction)])
         across = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / _SIDES)
         sides = np.hstack([np.zeros((_SIDES, 2)), across - along, -sign * (across + along)])
+        da = float(self._coast.elements[0]) * (abs(self._coast.elements[0]) <= _HARMLESS_DA)
         no_drift = np.array([[1.0], [-1.0]]) * np.eye(6)[0]
         return _Bound(
-            self.end, np.vstack([sides, no_drift]), np.append(np.full(_SIDES, -2 * distance), [0, 0])
+            self.end,
+            np.vstack([sides, no_drift]),
+            np.append(np.full(_SIDES, -2 * (distance + abs(da))), [da, -da]),
         )
 
     def _clear_of(self, keep_out: float, goals: list[_Bound]) -> list[Burn]:

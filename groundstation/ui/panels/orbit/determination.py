@@ -113,7 +113,7 @@ class DeterminationPanel(FittingPanel):
 
     def _show_arc(self) -> None:
         view, work = self.session.view, self.work
-        newest = (max(view.start, view.now - work.length), view.now) if view.has_data else (0.0, 0.0)
+        newest = (max(view.start, self.present - work.length), self.present) if view.has_data else (0.0, 0.0)
         ends = [one - view.origin for one in work.picked or newest]
         self.newest.setChecked(work.picked is None)
         for widget, value in ((self.start, ends[0]), (self.end, ends[1])):

@@ -33,6 +33,12 @@ class FittingPanel(Panel):
             return str(error)
         return None
 
+    @property
+    def present(self) -> float:
+        """A live session plans from now, wherever its plots are looking."""
+        view = self.session.view
+        return view.end if view.is_live else view.now
+
     def turn_to(self, vehicle: str) -> None:
         if vehicle != self.work.vehicle:
             self.work.vehicle, self.work.found, self.work.sequence = vehicle, None, None
@@ -56,7 +62,7 @@ class FittingPanel(Panel):
             return lambda: None
         if obstacle := self.obstacle:
             return lambda: self.refuse(obstacle)
-        arc = self.work.arc(*find_pair(self.session.topics, self.work.vehicle), self.session.view.now)
+        arc = self.work.arc(*find_pair(self.session.topics, self.work.vehicle), self.present)
         asked = [frame.ask(query) for query in arc.queries()]
 
         def draw() -> None:

@@ -3,7 +3,7 @@
 import math
 from pathlib import Path
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QHeaderView, QLineEdit, QTreeWidgetItem
 
 from groundstation.commanding import orbit_words
@@ -30,6 +30,7 @@ _METHODS: dict[str, Method] = {
     "Escape to the target": "escape",
     _NEAREST: "escape",
 }
+_AGAIN = 1000  # ms
 _HEADINGS = ("Start (s)", "u (°)", "Δv (mm/s)", "Fuel (g)", "Safety", "Closest")
 _KEY = "If it stops after that burn: the passive-safety distance, and the closest approach in a day (m)."
 
@@ -100,7 +101,17 @@ class PlannerPanel(FittingPanel):
         self.turn_to(vehicle)
         self.work.picked = None
         self.method.setCurrentText(_NEAREST)
+        if self.session.view.is_live:
+            self.session.view.reset()
         self._ask()
+        self._insists = self.session.view.is_live
+
+    def refuse(self, reason: str) -> None:
+        """An alarm can come before there is enough ranging to fit, so its escape waits for that."""
+        self._insists &= self.work.found is None and self._waiting() is None
+        super().refuse(reason + " It will try again." * self._insists)
+        if self._insists:
+            QTimer.singleShot(_AGAIN, self, lambda: self.fit_then(self._plan) if self._insists else None)
 
     def prepare(self, frame: Frame) -> Draw:
         fit, session = self.prepare_fit(frame), self.session
@@ -162,6 +173,7 @@ class PlannerPanel(FittingPanel):
 
     def _forget(self) -> None:
         self._maneuver, self.work.sequence, self.work.is_sent = None, None, False
+        self._insists = False
         self.table.clear()
         self.outcome.say("")
 

@@ -1,0 +1,118 @@
+"""What each scenario must show, measured on the truth. The quick run takes one seed, the slow one ten."""
+
+from itertools import combinations
+
+import msgspec
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from groundstation_leo.plan import Plan
+from leo_support import Flight, keeping, reconfigured
+
+
+@pytest.fixture(params=[1, pytest.param(10, marks=pytest.mark.slow)])
+def seeds(request):
+    return range(request.param)
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_after_a_second_fit_and_a_trim_the_papers_case_is_reached():
+    results = []
+    for seed in range(10):
+        flight = Flight("leo-reconfigure", seed)
+        assert flight.alarms == [] and {one.stage for one in flight.commands} == {"completed"}
+        results.append(reconfigured(flight))
+    errors, dv = zip(*results, strict=True)
+    assert (abs(np.array(errors)) <= [0.5, 5, 5, 1, 1, 20]).all() and np.mean(dv) <= 0.40
+
+
+def test_an_unsafe_formation_raises_an_alarm_and_its_escape_ends_passively_safe(seeds):
+    for seed in seeds:
+        flight = Flight("leo-avoidance", seed)
+        assert [name for name, _ in flight.alarms] == ["passive-safety"]
+        assert not any(alarm.is_active for alarm in flight.pipeline.monitor.board.open)
+        assert np.linalg.norm(flight.states()[:, :3], axis=1).min() > 200
+        assert flight.least_off_track(flight.read("sat2/burn", "time")[-1] + 100) > 200
+        for command in flight.commands:
+            wanted = np.array(command.facts["args"]["dv"])
+            assert (
+                0 < np.linalg.norm(command.facts["achieved"] - wanted) < 0.04 * np.linalg.norm(wanted) + 2e-4
+            )
+
+
+def test_the_achieved_dv_is_the_true_one_even_when_the_thruster_is_dead():
+    flight = Flight("leo-avoidance", 0, "thruster-dead,vehicle=sat2,thruster=4", duration=1500)
+    (command,) = flight.commands
+    assert command.facts["args"]["dv"][2] > 0.2 and command.facts["achieved"] == pytest.approx(
+        [0, 0, 0], abs=1e-3
+    )
+    assert "navigation-upset" in dict(flight.alarms)
+
+
+@pytest.mark.slow
+def test_burns_have_a_length_and_errors_of_one_per_cent_and_half_a_degree():
+    errors = []
+    for seed in range(40):
+        flight = Flight("leo-avoidance", seed, duration=1400)
+        wanted, got = (
+            np.array(one)
+            for one in (flight.commands[0].facts["args"]["dv"], flight.commands[0].facts["achieved"])
+        )
+        assert flight.read("sat2/thrusters", "on_time").sum() == pytest.approx(
+            150 * abs(wanted).sum(), abs=0.1
+        )
+        errors.append([got[2] / wanted[2] - 1, np.degrees(np.hypot(*got[:2]) / wanted[2])])
+    assert np.sqrt(np.mean(np.square(errors), axis=0)) == pytest.approx([0.01, 0.5], rel=0.3)
+
+
+def test_the_sliding_mode_engages_at_50_m_and_returns_without_chatter(seeds):
+    for seed in seeds:
+        flight = Flight("leo-keeping", seed)
+        engaged_at, seconds, worst_after, reversals = keeping(flight)
+        assert engaged_at == pytest.approx(50, abs=0.1) and seconds < 500 and worst_after < 0.3
+        assert reversals < 30 and flight.dv < 1.21 and flight.alarms == []
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_a_month_of_keeping_is_always_passively_safe():
+    flight = Flight("leo-keeping-month")
+    assert flight.time[-1] == 30 * 86_400 and flight.least_off_track() > 200 and flight.alarms == []
+    days, burns = flight.read("sat2/burn", "time") / 86_400, flight.read("sat2/burn", "dv")
+    assert np.floor(days[burns[:, 1] != 0]).tolist() == np.repeat([0, 7, 14, 21, 28], 3).tolist()
+    assert np.floor(days[burns[:, 2] != 0]).tolist() == [0, 28] and flight.dv < 0.6
+
+
+def passes_its_waypoints(flight, waypoints):
+    names = list(flight.history.vehicles)
+    places = {name: flight.states(f"{name}/truth")[:, :3] for name in names}
+    for time, positions, turns in waypoints:
+        for name, position, turn in zip(names[1:], positions, turns, strict=True):
+            attitude = Rotation.from_quat(flight.read(f"{name}/truth", "attitude")[time])
+            assert places[name][time] == pytest.approx(position, abs=0.15)
+            assert (attitude * Rotation.from_rotvec(turn, degrees=True).inv()).magnitude() < np.radians(0.1)
+            assert flight.read(f"{name}/thrusters", "on_time").max() <= 1
+            assert abs(flight.read(f"{name}/control", "torque")).max() <= 0.02 + 1e-12
+    assert min(np.linalg.norm(places[a] - places[b], axis=1).min() for a, b in combinations(names, 2)) > 10
+    assert flight.alarms == []
+
+
+def test_the_ring_passes_both_of_the_papers_waypoints(seeds):
+    papers = ([[40, 60, 70], [60, 90, 70], [80, 60, 70]], [[130, 140, 20], [150, 140, 20], [170, 140, 20]])
+    first, second = ([[y, -x, z] for x, y, z in one] for one in papers)  # its axes are (−y, x, z) of Hill's
+    for seed in seeds:
+        waypoints = [(599, first, [[0, 0, 60], [30, 0, 30], [0, -45, 0]]), (1259, second, [[0, 0, -90]] * 3)]
+        passes_its_waypoints(Flight("leo-waypoints", seed), waypoints)
+
+
+@pytest.mark.slow
+def test_a_ring_of_five_gets_there_although_its_thrusters_saturate():
+    start = [(30 * np.cos(angle), 30 * np.sin(angle), 0) for angle in np.arange(5) * np.pi / 2.5]
+    goals, turns = [[float(x), float(y), 20.0] for x, y, _ in start], [[140, 0, 0]] * 5
+    step = {"kind": "waypoint", "duration": 110, "hold": 400, "positions": goals, "attitudes_deg": turns}
+    plan = msgspec.convert({"name": "Five", "steps": [step]}, Plan)
+    flight = Flight("leo-waypoints", duration=510, deputies=tuple(start), plan=plan)
+    assert (flight.read("sat2/thrusters", "on_time").max(axis=1) == 1).sum() > 20
+    passes_its_waypoints(flight, [(509, goals, turns)])
