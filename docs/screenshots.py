@@ -43,6 +43,7 @@ def plan_burns(window: SessionWindow) -> None:
 SHOTS = {
     "live": (Demo("iss-circle"), "live", 95, lambda window: None),
     "orbit": (Demo("leo-reconfigure"), "orbit", 4500, plan_burns),
+    "telescope": (Demo("teams-telescope", speed=10), "telescope", 200, lambda window: None),
 }
 
 

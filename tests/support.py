@@ -1,6 +1,7 @@
 """Drives the product from outside, as its users do."""
 
 import json
+import re
 import subprocess
 import sys
 import time
@@ -42,6 +43,13 @@ def refuse(*arguments, **options):
     assert result.returncode != 0, result.stdout
     assert "Traceback" not in result.stderr
     return result.stderr
+
+
+def examples(page, language):
+    """The manual's blocks of code."""
+    return re.findall(
+        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
+    )
 
 
 def report(path):

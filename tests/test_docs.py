@@ -13,13 +13,7 @@ from groundstation.link.sockets import free_endpoints
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
 from groundstation.telemetry.dictionary import combine, read_layer, standard
 from groundstation.ui.layout_file import load_layout
-from support import ROOT, refuse, succeed, until
-
-
-def examples(page, language):
-    return re.findall(
-        rf"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.DOTALL
-    )
+from support import ROOT, examples, refuse, succeed, until
 
 
 @pytest.fixture
@@ -69,6 +63,7 @@ def test_the_script_example_nudges_a_satellite(drifting, spawn):
         ),
         ("leo.md", 0, lambda path: len(upload("plan", path).args["steps"]), 2),
         ("orbit.md", 0, lambda path: read_maneuver(Path(path)).end.s, 600),
+        ("teams.md", 0, lambda path: upload("plan", path).args["name"], "Small ellipse"),
         ("importing.md", 0, lambda path: load_map(path).time_unit, "ms"),
         ("session.md", 0, lambda path: load_layout(path).panels["speed"].unit, "mm/s"),
     ],

@@ -16,6 +16,7 @@ from groundstation.cli import (
     commands,
     demo,
     gains,
+    identify,
     import_,
     keys,
     live,
@@ -49,6 +50,7 @@ app.command("authority")(authority.authority)
 app.command("keys")(keys.keys)
 app.add_typer(gains.app, name="gains")
 app.add_typer(maneuver.app, name="maneuver")
+app.command("identify")(identify.identify)
 app.command("open")(open_.open_recordings)
 app.command("report")(report.report)
 app.command("mirror")(mirror.mirror)

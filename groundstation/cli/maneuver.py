@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 import msgspec
 import typer
 
-from groundstation.cli.ordering import Json, Station, Vehicle, connect
-from groundstation.cli.terminal import tell, warn
+from groundstation.cli.ordering import Json, Recording, Station, Vehicle, reading
+from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
 
 if TYPE_CHECKING:
@@ -159,9 +159,7 @@ def safety(
 
 @app.command()
 def fit(
-    recording: Annotated[
-        Path | None, typer.Argument(metavar="[FILE.h5]", help="Default: the running station.")
-    ] = None,
+    recording: Recording = None,
     start: Annotated[
         float | None, _number("T", "The arc's start, in session time. Default: 600 s before its end.")
     ] = None,
@@ -226,26 +224,13 @@ def _shape(formation: "Formation", digits: int = 4) -> dict[str, float]:
 def _determine(
     recording: Path | None, station: str | None, vehicle: str | None, start: float | None, end: float | None
 ) -> "Determination":
-    from contextlib import ExitStack, closing
-
     from groundstation.commanding.determination import Arc, determine, find_pair
-    from groundstation.station.recordings import open_recording
-    from groundstation.telemetry.queries import Survey
 
-    with ExitStack() as stack:
-        history = stack.enter_context(closing(open_recording(recording, warn))).history if recording else None
-        client = None if history else stack.enter_context(connect(station))
-
-        def ask(*queries: Any) -> list[Any]:
-            return client.ask(*queries)[1] if client else [history.answer(one) for one in queries if history]
-
-        (outline,) = ask(Survey(events=2**31))
-        pair, end = (
-            find_pair([one.topic for one in outline.topics], vehicle),
-            outline.end if end is None else end,
-        )
+    with reading(recording, station) as (outline, ask):
+        pair = find_pair([one.topic for one in outline.topics or ()], vehicle)
+        end = outline.end if end is None else end
         arc = Arc.latest(*pair, end) if start is None else Arc(*pair, start, end, end)
-        return determine(arc, ask(*arc.queries()))
+        return determine(arc, ask(arc.queries()))
 
 
 def _coast(case: _Case) -> tuple["Course", "Determination | None"]:

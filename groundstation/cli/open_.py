@@ -29,8 +29,7 @@ def open_recordings(
 
     application = Application()
     windows = [
-        application.show_recording(one, arrangement or review_layout(one.history.series))
-        for one in recordings
+        application.show_recording(one, arrangement or review_layout(one.history)) for one in recordings
     ]
     if screenshot is None:
         application.run(stop_on_signals())

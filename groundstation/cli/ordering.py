@@ -1,16 +1,21 @@
 """What the verbs that talk to a running station share."""
 
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from groundstation.cli.terminal import warn
 from groundstation.errors import UserError
 
 if TYPE_CHECKING:
     from groundstation.commanding.orders import Order
     from groundstation.station.client import StationClient
+    from groundstation.telemetry.queries import Outline
 
+Recording = Annotated[Path | None, typer.Argument(metavar="[FILE.h5]", help="Default: the running station.")]
 Station = Annotated[str | None, typer.Option(metavar="EP", help="Needed if several stations run.")]
 Vehicles = Annotated[
     list[str] | None, typer.Option("--vehicle", metavar="V", help="Repeatable. Default: all.")
@@ -53,3 +58,20 @@ def connect(station: str | None) -> "StationClient":
     from groundstation.station.client import StationClient
 
     return StationClient(registry.choose(station, "with --station"))
+
+
+@contextmanager
+def reading(
+    recording: Path | None, station: str | None
+) -> Iterator[tuple["Outline", Callable[[Sequence[Any]], list[Any]]]]:
+    """What a recording holds, or else the running station, and a way to put queries to it."""
+    from groundstation.station.recordings import open_recording
+    from groundstation.telemetry.queries import Survey
+
+    survey = Survey(events=2**31)
+    if recording:
+        with closing(open_recording(recording, warn)) as opened:
+            yield opened.history.answer(survey), lambda queries: list(map(opened.history.answer, queries))
+    else:
+        with connect(station) as client:
+            yield client.ask(survey)[1][0], lambda queries: client.ask(*queries)[1]

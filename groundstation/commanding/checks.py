@@ -1,6 +1,7 @@
 """Checks an order against the formation as it is, before anything is sent."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 import msgspec
 import numpy as np
@@ -18,7 +19,7 @@ from groundstation.link.wire import UPLOADS
 from groundstation.plugin import Model, Preview
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.situation import Scheduled, Situation
-from groundstation.testbeds import catalogue
+from groundstation.testbeds import PluginFailure, catalogue
 
 _MOST_LISTED = 6
 _OLDEST_STATE = 3.0  # s
@@ -46,7 +47,19 @@ class Verdict(msgspec.Struct, frozen=True):
 
 
 def judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -> Verdict:
-    """`contacts` are the order's vehicles."""
+    """`contacts` are the order's vehicles. If the plugin throws, it is judged as with none."""
+    if situation.testbed in catalogue().testbeds:
+        part = (
+            ("gain check", {"gains": None})
+            if order.name == "load_gains"
+            else ("model", {"model": None, "plan": None})
+        )
+        with suppress(PluginFailure), catalogue().guard(situation.testbed, part[0], **part[1]):
+            return _judge(order, situation, contacts)
+    return _judge(order, situation, contacts)
+
+
+def _judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -> Verdict:
     order = msgspec.structs.replace(order, vehicles=tuple(contacts))
     delay = 0.0 if order.at is None else max(0.0, order.at - contacts[order.vehicles[0]].clock)
     is_testing = any(one.is_testing for one in situation.vehicles if one.name in contacts)
@@ -59,7 +72,7 @@ def judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) -
     ]
     testbed, preview = catalogue().testbeds.get(situation.testbed or ""), None
     try:
-        if order.name == "load_gains" and testbed:
+        if order.name == "load_gains" and testbed and testbed.gains:
             convert(order.args, testbed.gains, "the gain set")
             checks.append(Check("ranges", "passed", "every value is in range, and every loop is stable"))
         elif order.name == MANEUVER or (order.name == "impulse" and situation.chief):

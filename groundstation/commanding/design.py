@@ -12,7 +12,8 @@ from groundstation.errors import UserError
 from groundstation.files.toml import convert, write_toml
 from groundstation.gnc.analysis import Analysis, analyse
 from groundstation.gnc.lq import Pid, Weights, design_pid, place_poles
-from groundstation.plugin import UPLOAD_VERSION, ControlLoop
+from groundstation.plugin import ControlLoop
+from groundstation.plugin.uploads import UPLOAD_VERSION
 from groundstation.testbeds import catalogue
 
 
@@ -104,11 +105,12 @@ class Draft:
     @classmethod
     def of(cls, testbed: str, content: object, source: object = "The gain set") -> "Draft":
         known = catalogue().testbeds.get(testbed)
-        if known is None or known.loops is None:
+        if known is None or known.loops is None or known.gains is None:
             raise UserError(f"{source}: the testbed {testbed} describes no loops to design.")
-        gains = convert(content, known.gains, source)
-        plain = msgspec.json.decode(msgspec.json.encode(gains))
-        return cls(testbed, plain, {loop.key: loop for loop in known.loops(gains)})
+        with catalogue().guard(testbed, "gain design", loops=None):
+            gains = convert(content, known.gains, source)
+            plain = msgspec.json.decode(msgspec.json.encode(gains))
+            return cls(testbed, plain, {loop.key: loop for loop in known.loops(gains)})
 
     @classmethod
     def read(cls, name: str) -> "Draft":

@@ -13,7 +13,7 @@ from groundstation.gnc.orbit.course import Course
 from groundstation.gnc.orbit.planning import Craft, Goal
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.column import real
-from groundstation.telemetry.names import natural_order, unescape
+from groundstation.telemetry.names import topics_of, unescape
 from groundstation.telemetry.queries import Latest, Query, Row, Rows, Table
 
 USUAL_ARC = 600.0  # s
@@ -35,8 +35,7 @@ def find_pair(topics: Iterable[str], vehicle: str | None = None) -> tuple[str, s
 
 
 def senders(topics: Iterable[str], packet: str) -> list[str]:
-    parts = (topic.split("/") for topic in topics)
-    return sorted((one[0] for one in parts if one[1:] == [packet]), key=natural_order)
+    return [topic.partition("/")[0] for topic in topics_of(topics, [packet])]
 
 
 class Arc(NamedTuple):

@@ -11,7 +11,8 @@ import msgspec
 from groundstation.errors import UserError
 from groundstation.files import places
 from groundstation.files.toml import convert, pop_key, read_toml, write_toml
-from groundstation.plugin import UPLOAD_VERSION, Testbed
+from groundstation.plugin import Testbed
+from groundstation.plugin.uploads import UPLOAD_VERSION
 from groundstation.testbeds import catalogue
 
 UploadKind = Literal["plan", "gains"]
@@ -91,17 +92,13 @@ def save_impulse(order: Order, path: Path) -> None:
     )
 
 
-def upload_folders(kind: UploadKind) -> list[Path]:
-    return [
-        testbed.folder / ("plans" if kind == "plan" else "gains") for testbed in catalogue().testbeds.values()
-    ]
+def upload_folders(kind: UploadKind, testbed: str | None = None) -> list[Path]:
+    return catalogue().folders("plans" if kind == "plan" else "gains", testbed)
 
 
 def shipped_uploads(kind: UploadKind, testbed: str | None) -> list[Path]:
     """That testbed's; or if it is not known, every one's."""
-    known = catalogue().testbeds.get(testbed or "")
-    folders = [one for one in upload_folders(kind) if known is None or one.parent == known.folder]
-    return [path for folder in folders for path in sorted(folder.glob("*.toml"))]
+    return [path for folder in upload_folders(kind, testbed) for path in sorted(folder.glob("*.toml"))]
 
 
 def read_content(kind: UploadKind, name: str) -> tuple[str, dict[str, Any]]:
@@ -110,9 +107,9 @@ def read_content(kind: UploadKind, name: str) -> tuple[str, dict[str, Any]]:
     content = read_toml(path, UPLOAD_VERSION)
     testbeds = catalogue().testbeds
     testbed = str(pop_key(content, "testbed", "")).strip().casefold()
-    if testbed in testbeds:
+    if testbed in testbeds and getattr(testbeds[testbed], kind):
         return testbed, validate(kind, testbeds[testbed], content, path)
-    if testbed != CUSTOM_TESTBED:
+    if testbed not in (*testbeds, CUSTOM_TESTBED):
         choices = ", ".join(f'"{known}"' for known in (*testbeds, CUSTOM_TESTBED))
         raise UserError(" ".join([f"{path}: `testbed` must be one of {choices}.", *catalogue().failures]))
     try:
@@ -121,9 +118,12 @@ def read_content(kind: UploadKind, name: str) -> tuple[str, dict[str, Any]]:
         raise UserError(f"{path} may hold only text, finite numbers, booleans, lists and tables.") from error
 
 
-def validate(kind: UploadKind, testbed: Testbed, content: dict[str, Any], source: Path) -> dict[str, Any]:
+def validate(kind: UploadKind, testbed: Testbed, content: dict[str, Any], source: object) -> dict[str, Any]:
     """The content as it goes on the wire."""
-    valid: dict[str, Any] = json.loads(msgspec.json.encode(convert(content, getattr(testbed, kind), source)))
+    with catalogue().guard(testbed.name, f"{kind} check", **{kind: None}):
+        valid: dict[str, Any] = json.loads(
+            msgspec.json.encode(convert(content, getattr(testbed, kind), source))
+        )
     return valid
 
 

@@ -30,7 +30,11 @@ def of_plan(order: Order, situation: Situation, testbed: Testbed | None, delay: 
         if one.name == "load_plan" and one.delay <= (delay or _SOON)
     }
     plans = [order.args if order.name == "load_plan" else plan for plan in on_board.values()]
-    plan = convert(plans[0], testbed.plan, "the plan") if testbed and plans[0] is not None else None
+    plan = (
+        convert(plans[0], testbed.plan, "the plan")
+        if testbed and testbed.plan and plans[0] is not None
+        else None
+    )
     if not (testbed and testbed.model):
         return NO_MODEL
     if any(one.is_testing for one in situation.vehicles if one.name in order.vehicles):

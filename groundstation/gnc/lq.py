@@ -38,7 +38,7 @@ class Plant(NamedTuple):
 
     mass: float
     period: float  # s
-    delay: float = 0.0  # s from the measurement to the middle of the pulse; less than the period
+    delay: float = 0.0  # s from the measurement to the middle of the pulse; beyond the period, to first order
 
     def matrices(self, order: int) -> tuple[Floats, Floats]:
         """A and B for the first `order` of (position, velocity, ∫position). The input is the mean force."""

@@ -39,6 +39,19 @@ def turn(q: Floats, rotation: Floats) -> Floats:
     return np.divide(product, math.hypot(*product))
 
 
+def between(start: Floats, end: Floats) -> Floats:
+    """The rotation from `start` to `end`, in the body's axes."""
+    (x, y, z, w), (a, b, c, d) = start.tolist(), end.tolist()
+    return np.array(
+        [
+            w * a - x * d - y * c + z * b,
+            w * b - y * d - z * a + x * c,
+            w * c - z * d - x * b + y * a,
+            w * d + x * a + y * b + z * c,
+        ]
+    )
+
+
 def rotation_vector(q: Floats) -> Floats:
     """The shorter way round from the global axes to `q` (rad)."""
     x, y, z, w = q.tolist()

@@ -10,7 +10,7 @@ from groundstation.plugin import MirrorSpec
 from groundstation.telemetry.block import Block
 from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.names import derived_topic
-from groundstation.testbeds import catalogue
+from groundstation.testbeds import catalogue, cause
 
 KINEMATIC = "kinematic"
 _WAIT = 3.0  # s for a vehicle to name its testbed
@@ -88,9 +88,10 @@ class Mirrors:
             try:
                 mirror = self._running[name] = self._running.get(name) or self._start(name)
                 mirror.feed(routed[name])
-            except Exception as error:  # the recording must outlive any plugin
+            except (Exception, SystemExit) as error:  # the recording must outlive any plugin
                 self._failed.add(name)
-                self._complain(f"The {name} mirror is switched off: {type(error).__name__}: {error}")
+                whose = "kinematic mirror" if name == KINEMATIC else f"mirror of the plugin {name}"
+                self._complain(f"The {whose} is switched off: {cause(error)}.")
                 continue
             if isinstance(mirror, _PluginMirror):
                 findings += mirror.findings

@@ -163,7 +163,7 @@ class Monitor:
         if testbed is None or testbed in self._testbeds:
             return
         known, self._testbeds[testbed] = catalogue().testbeds.get(testbed), None
-        if known and (path := known.folder / "dictionary.toml").exists():
+        if known and known.folder and (path := known.folder / "dictionary.toml").exists():
             try:
                 self._testbeds[testbed] = Layer(f"the {testbed} dictionary", read_layer(path).content)
                 self._rebuild(self._layers)

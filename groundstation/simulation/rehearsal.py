@@ -19,7 +19,7 @@ from groundstation.link.vehicle import Rejected, Vehicle
 from groundstation.link.wire import FINAL_STAGES, Reply
 from groundstation.simulation.bench import Collector, schedule
 from groundstation.telemetry.situation import Scheduled, Situation
-from groundstation.testbeds import catalogue
+from groundstation.testbeds import catalogue, cause
 
 _COAST = 30.0  # s flown after an impulse that no controller follows up; in orbit, a whole one
 _KEPT = {"state": "position", "reference": "position", "health": "fuel_used"}
@@ -89,6 +89,13 @@ def _stops(link: Collector, burns: list[Reply]) -> list[Stop]:
     ]
 
 
+def _attempt(job: Job, seed: int) -> Trial:
+    try:
+        return fly(job.situation, job.commands, seed)
+    except Exception as error:
+        return Trial({}, [f"the simulator of the plugin {job.situation.testbed} has stopped: {cause(error)}"])
+
+
 def _work() -> None:
     if hasattr(os, "nice"):
         os.nice(5)  # the station and the window come first
@@ -97,7 +104,7 @@ def _work() -> None:
     job = msgspec.json.decode(request, type=Job)
     with suppress(BrokenPipeError), open(sys.stdout.fileno(), "wb", closefd=False) as station:
         for seed in job.seeds:
-            station.write(msgspec.json.encode(fly(job.situation, job.commands, seed)) + b"\n")
+            station.write(msgspec.json.encode(_attempt(job, seed)) + b"\n")
             station.flush()
 
 

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import count, repeat
+from typing import TypeVar
 
 from groundstation.errors import UserError
 from groundstation.link.radio import Radio, Transport
@@ -13,7 +14,9 @@ from groundstation.plugin import Fault, Scenario
 from groundstation.simulation import faults
 from groundstation.simulation.bench import Collector, schedule
 from groundstation.telemetry.frames import Frames
+from groundstation.testbeds import PluginFailure, catalogue, cause
 
+T = TypeVar("T")
 _SOURCE = "sim"
 _BATCH = 1000  # messages
 _LONGEST_BATCH = 150  # steps
@@ -39,7 +42,8 @@ class _Run:
         self._scenario, self._boots = scenario, boots
         self._link = faults.FaultyLink(link, sortie.seed)
         self._vehicles: dict[str, Vehicle] = {}
-        self.flight = scenario.start(sortie.seed, self._connect)
+        self._owner = catalogue().owner(scenario)
+        self.flight = self._guarded(scenario.start, sortie.seed, self._connect)
         texts = (*scenario.given_faults, *sortie.faults)
         self._faults = [faults.parse_fault(text, scenario, list(self._vehicles)) for text in texts]
         schedule(link, scenario.given_commands)
@@ -51,12 +55,22 @@ class _Run:
             if isinstance(fault, faults.LinkOutage | faults.LinkLoss):
                 self._link.inject(fault)
             else:
-                self.flight.inject(fault)
-        self.flight.step()
+                self._guarded(self.flight.inject, fault)
+        self._guarded(self.flight.step)
 
     def listen(self) -> None:
         for vehicle in self._vehicles.values():
             vehicle.poll(vehicle.clock)
+
+    def _guarded(self, call: Callable[..., T], *arguments: object) -> T:
+        try:
+            return call(*arguments)
+        except UserError:
+            raise
+        except Exception as error:
+            raise PluginFailure(
+                f"The simulator of the plugin {self._owner} has stopped: {cause(error)}."
+            ) from error
 
     def _connect(self, name: str) -> Vehicle:
         vehicle = self._vehicles[name] = Vehicle(name, self._link, source=_SOURCE, boot=next(self._boots))
@@ -106,7 +120,11 @@ def fly_offline(scenario: Scenario, sortie: Sortie, link: Collector | None = Non
     flight, end = run.flight, scenario.duration if sortie.duration is None else sortie.duration
     while flight.time <= end:
         link.frames.until = flight.time
-        run.step()
+        try:
+            run.step()
+        except PluginFailure:
+            yield link.frames  # so that nothing that was flown is lost
+            raise
         steps += 1
         if len(link.frames) >= _BATCH or steps >= _LONGEST_BATCH or flight.time > end:
             yield link.frames

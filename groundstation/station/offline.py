@@ -9,6 +9,7 @@ import numpy as np
 
 from groundstation.archive.column_map import ColumnMap
 from groundstation.archive.importer import read_logs
+from groundstation.errors import UserError
 from groundstation.plugin import Scenario
 from groundstation.simulation.bench import Collector
 from groundstation.simulation.runner import Sortie, fly_offline
@@ -17,6 +18,8 @@ from groundstation.station.recordings import claim, write_whole
 from groundstation.station.stand_in import StandIn
 from groundstation.telemetry.block import Block
 from groundstation.telemetry.dictionary import Layer
+from groundstation.telemetry.events import Event
+from groundstation.testbeds import PluginFailure
 
 _ROWS_AT_ONCE = 4000
 
@@ -25,8 +28,19 @@ def record_simulation(
     scenario: Scenario, out: Path | None, sortie: Sortie, dictionaries: Sequence[Layer] = ()
 ) -> Path:
     pipeline = Pipeline(new_configuration(dictionaries, scenario=scenario.name, **asdict(sortie)))
+    failures: list[PluginFailure] = []
+
+    def flight() -> Iterator[None]:
+        try:
+            yield from fly_through(pipeline, scenario, sortie)
+        except PluginFailure as failure:
+            failures.append(failure)
+            pipeline.note(Event(pipeline.history.end, pipeline.history.end, "station", "", str(failure)))
+
     with claim(out, scenario.name) as path:
-        write_whole(path, pipeline, fly_through(pipeline, scenario, sortie))
+        write_whole(path, pipeline, flight())
+    if failures:
+        raise UserError(f"{failures[0]} What it had flown is in {path}.")
     return path
 
 

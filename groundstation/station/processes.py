@@ -1,14 +1,13 @@
 """Starts the station, the demo's simulator, and recoveries as processes of their own."""
 
-import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import IO
 
 from groundstation.errors import UserError
 from groundstation.link.sockets import free_endpoints
@@ -44,10 +43,9 @@ class _Detached:
         code = self._process.poll()
         if code is not None and not self._errors.closed:
             with self._errors:
-                self._errors.seek(0)
-                lines = self._errors.read().decode(errors="replace").strip().splitlines()
+                said = _last_line(self._errors)
             if code:
-                raise UserError(lines[-1].removeprefix("Error: ") if lines else f"It died with code {code}.")
+                raise UserError(said or f"It died with code {code}.")
         return code is not None
 
 
@@ -93,25 +91,43 @@ class StationProcess(_Detached):
             time.sleep(0.02)
 
 
-@contextmanager
-def simulator(demo: Demo, settings: Settings) -> Iterator[subprocess.Popen[bytes]]:
-    """It watches its standard input, and so ends even if the station is killed."""
-    arguments = ["sim", demo.scenario, *_flight(demo), "--supervised"]
-    arguments += [f"--telemetry={settings.telemetry[0]}", f"--commands={settings.commands[0]}"]
-    with subprocess.Popen(
-        [*_PROGRAM, *arguments], stdin=subprocess.PIPE, stdout=subprocess.DEVNULL
-    ) as process:
-        try:
-            yield process
-        finally:
-            process.terminate()
+class Simulator:
+    """A demo's. It watches its standard input, and so ends even if the station is killed."""
+
+    def __init__(self, demo: Demo, settings: Settings) -> None:
+        arguments = ["sim", demo.scenario, *_flight(demo), "--supervised"]
+        arguments += [f"--telemetry={settings.telemetry[0]}", f"--commands={settings.commands[0]}"]
+        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (it lasts as long as the process)
+        self._process = subprocess.Popen(
+            [*_PROGRAM, *arguments],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=self._errors,
+        )
+
+    def last_words(self) -> str | None:
+        """None while it runs."""
+        code = self._process.poll()
+        return (
+            None
+            if code is None
+            else _last_line(self._errors) or f"The simulator has stopped, with code {code}"
+        )
+
+    def set_speed(self, speed: float) -> None:
+        assert self._process.stdin
+        with suppress(OSError):  # it has stopped, which the station says elsewhere
+            self._process.stdin.write(f"{speed}\n".encode())
+
+    def close(self) -> None:
+        with self._errors, self._process:
+            self._process.terminate()
 
 
-def set_speed(process: subprocess.Popen[bytes], speed: float) -> None:
-    """Of the demo's simulator. If that has stopped, the station says so elsewhere."""
-    assert process.stdin
-    with suppress(OSError):
-        os.write(process.stdin.fileno(), f"{speed}\n".encode())
+def _last_line(errors: IO[bytes]) -> str:
+    errors.seek(0)
+    return errors.read().decode(errors="replace").strip().rpartition("\n")[2].removeprefix("Error: ")
 
 
 def _flight(demo: Demo) -> list[str]:

@@ -5,7 +5,6 @@ import traceback
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +23,7 @@ from groundstation.station.consoles import Consoles
 from groundstation.station.desk import Desk
 from groundstation.station.pacing import Pacer
 from groundstation.station.pipeline import Pipeline, new_configuration
-from groundstation.station.processes import set_speed, simulator
+from groundstation.station.processes import Simulator
 from groundstation.station.recorder import Recorder
 from groundstation.station.recordings import claim
 from groundstation.station.settings import Settings
@@ -50,11 +49,11 @@ def serve(settings: Settings, stop: threading.Event, tell: Callable[[str], objec
         path = stack.enter_context(
             claim(settings.record, settings.demo.scenario if settings.demo else "session")
         )
-        child = stack.enter_context(simulator(settings.demo, settings)) if settings.demo else None
+        child = stack.enter_context(closing(Simulator(settings.demo, settings))) if settings.demo else None
         station = _Station(settings, path, clock, downlink, uplink, stop, tell)
         if child and settings.demo:
             usual = catalogue().scenario(settings.demo.scenario).speed
-            station.pacer = Pacer(settings.demo.speed or usual, usual, partial(set_speed, child))
+            station.pacer = Pacer(settings.demo.speed or usual, usual, child.set_speed)
         stack.callback(station.recorder.abandon)
         stack.callback(station.desk.foresight.close)
         stack.enter_context(
@@ -63,8 +62,8 @@ def serve(settings: Settings, stop: threading.Event, tell: Callable[[str], objec
         tell(f"Station at {endpoint}, hearing {', '.join(downlink.endpoints)}, recording to {path}")
         while not stop.is_set():
             station.turn(consoles)
-            if child and child.poll() is not None:
-                station.log("station", "", f"The simulator has stopped, with code {child.returncode}")
+            if child and (words := child.last_words()):
+                station.log("station", "", words)
                 child = None
         station.finish()
     return path
@@ -94,8 +93,7 @@ class _Station:
         self._next_batch = self._next_chores = 0.0
         self.pacer: Pacer | None = None  # of a demo
         self._problem = ""
-        for failure in catalogue().failures:
-            self.log("station", "", failure)
+        self._failures_told = 0
 
     def turn(self, consoles: Consoles) -> None:
         asking = consoles.port.socket
@@ -112,6 +110,7 @@ class _Station:
         if chores:
             self._next_chores = now + _CHORES
             self._guarded(self.desk.watch)
+            self._tell_failures()
             if self.pacer:
                 commands = self.desk.dispatcher.open.values()
                 self.pacer.watch(self._pipeline.monitor.board.open, commands, self._history.end, now)
@@ -131,6 +130,11 @@ class _Station:
         )
         self.recorder.journal(Logged(event))
         self._pipeline.note(event)
+
+    def _tell_failures(self) -> None:
+        for failure in catalogue().failures[self._failures_told :]:
+            self.log("station", "", failure)
+            self._failures_told += 1
 
     def _take_batch(self, even_if_empty: bool) -> bool:
         """Whether more is waiting. An empty batch tells the pipeline that time has passed."""

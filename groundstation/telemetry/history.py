@@ -176,7 +176,7 @@ def _table(series: Series | None, query: Rows) -> Table:
     (nodes,) = cover
     rows, time = nodes.numbers[-_MOST_ROWS:], nodes.earliest[-_MOST_ROWS:]
     order = np.argsort(time, kind="stable")
-    columns = {name: series.columns[name] for name in query.fields if name in series.columns}
+    columns = {name: series.columns[name] for name in query.fields or series.fields if name in series.columns}
     fields = {name: as_float(one.take(rows))[order] for name, one in columns.items() if one.dtype.kind != "O"}
     return Table(time[order], fields, float(time[-1] - series.columns["time"].take(rows[-1:])[0]))
 

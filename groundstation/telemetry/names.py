@@ -5,6 +5,7 @@ and an index if the field is a list: `sat1/state/position[0]`.
 """
 
 import re
+from collections.abc import Container, Iterable
 
 DERIVED = "derived"
 FORMATION = "formation"  # the subject of what is derived from all vehicles
@@ -38,3 +39,9 @@ def natural_order(name: str) -> tuple[list[str | int], str]:
     """A sort key that puts sat2 before sat10."""
     parts = re.split(r"([0-9]+)", name.casefold())
     return [int(part) if index % 2 else part for index, part in enumerate(parts)], name
+
+
+def topics_of(topics: Iterable[str], packets: Container[str]) -> list[str]:
+    """Those of any vehicle's that are of these packets, in order of name."""
+    own = (topic for topic in topics if not is_derived(topic) and topic.partition("/")[2] in packets)
+    return sorted(own, key=natural_order)

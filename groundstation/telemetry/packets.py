@@ -25,7 +25,7 @@ AXES = dict.fromkeys(
     ("position", "velocity", "rate", "force", "torque", "error", "vector", "reference", "gyro", "tracking"),
     "xyz",
 )
-AXES |= {"dv": "xyz", "from_ekf": "xyz", "e_vector": "xy", "i_vector": "xy"}
+AXES |= {"dv": "xyz", "momentum": "xyz", "from_ekf": "xyz", "e_vector": "xy", "i_vector": "xy"}
 AXES |= {"gyro_bias": "xyz", "attitude": "xyzw"}
 
 

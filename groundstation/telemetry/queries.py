@@ -77,7 +77,7 @@ class Rows(Query[Table], frozen=True):
     """Every row of a topic in [start, end], or if there are very many the newest."""
 
     topic: str
-    fields: tuple[str, ...]
+    fields: tuple[str, ...]  # none means all
     start: float
     end: float
 

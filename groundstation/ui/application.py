@@ -115,7 +115,7 @@ class Application:
     def _open(self, parent: QWidget, path: str) -> None:
         def show() -> None:
             recording = open_recording(Path(path))
-            self.show_recording(recording, review_layout(recording.history.series))
+            self.show_recording(recording, review_layout(recording.history))
 
         if not journal_path(Path(path)).exists():
             self._attempt(parent, show)

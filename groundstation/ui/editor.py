@@ -20,7 +20,8 @@ from groundstation.commanding import content as tables
 from groundstation.commanding.orders import Order, UploadKind, validate
 from groundstation.errors import UserError
 from groundstation.files.toml import write_toml
-from groundstation.plugin import UPLOAD_VERSION, Testbed
+from groundstation.plugin import Testbed
+from groundstation.plugin.uploads import UPLOAD_VERSION
 from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.session import Session
 from groundstation.ui.struct_form import StructForm, bare

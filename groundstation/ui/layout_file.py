@@ -1,14 +1,20 @@
 """Window layouts as TOML. This module needs no Qt, so a bad layout is refused before anything starts."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
 
+from groundstation.errors import UserError
 from groundstation.files import places
 from groundstation.files.toml import convert, read_toml, write_toml
+from groundstation.telemetry.history import History
+from groundstation.telemetry.queries import Latest
+from groundstation.testbeds import catalogue
 
 FORMAT_VERSION = 1
 _DEEPEST = 30
@@ -30,6 +36,8 @@ PanelKind = Literal[
     "relative",
     "thrusters",
     "coverage",
+    "view",
+    "identification",
     "elements",
     "hill",
     "safety-plane",
@@ -49,8 +57,10 @@ class PanelSpec(msgspec.Struct, frozen=True, omit_defaults=True):
     otherwise: list[str] = []  # shown while `channels` matches nothing
     band: str = ""  # a channel to draw as a band on both sides of zero
     unit: DisplayUnit | None = None  # in which a plot shows the channels that it suits
+    with_limits: bool = False  # whether a plot always has its channels' limits in view
     hint: str = ""  # what a plot says while it is empty
     plane: Plane = "xy"  # of a formation view
+    view: str = ""  # a plugin's, as TESTBED.NAME
 
 
 class Group(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -119,7 +129,7 @@ class Layout(msgspec.Struct, frozen=True, omit_defaults=True):
 
 def layout_folders() -> list[Path]:
     """The user's own layouts come first, so one called `live` replaces the shipped one."""
-    return [places.layouts_folder(), places.shipped("layouts")]
+    return [places.layouts_folder(), places.shipped("layouts"), *catalogue().folders("layouts")]
 
 
 def load_layout(name: str) -> Layout:
@@ -127,9 +137,14 @@ def load_layout(name: str) -> Layout:
     return convert(read_toml(path, FORMAT_VERSION), Layout, path)
 
 
-def review_layout(topics: Iterable[str]) -> Layout:
+def review_layout(history: History) -> Layout:
     """The one that suits a recording."""
-    return load_layout("orbit" if any(topic.endswith("/elements") for topic in topics) else "review")
+    for vehicle in history.vehicles:
+        info = history.answer(Latest(f"{vehicle}/info", math.inf, fill=True))
+        if info and (testbed := catalogue().testbeds.get(str(info.values.get("testbed")))) and testbed.layout:
+            with suppress(UserError):  # a plugin's mistake must not keep a recording shut
+                return load_layout(testbed.layout)
+    return load_layout("orbit" if any(topic.endswith("/elements") for topic in history.series) else "review")
 
 
 def save_layout(layout: Layout, path: Path) -> None:

@@ -60,7 +60,7 @@ def add_menus(window: SessionWindow, host: Host) -> None:
     view = bar.addMenu("&View")
     panels = view.addMenu("&Add panel")
     orbit = panels.addMenu("In &orbit")
-    for kind, panel in PANELS.items():
+    for kind, panel in (one for one in PANELS.items() if one[0] != "view"):
         _add(
             orbit if kind in ORBIT_PANELS else panels,
             panel.title,
@@ -68,6 +68,12 @@ def add_menus(window: SessionWindow, host: Host) -> None:
             "Ctrl+T" * (kind == "plot"),
         )
     _add(panels, _POINTING.title, partial(_add_panel, window, _POINTING))
+    for testbed in catalogue().testbeds.values():
+        for own in testbed.views:
+            spec = PanelSpec("view", view=f"{testbed.name}.{own.name}")
+            _add(
+                panels, f"{own.title} ({testbed.name})".replace("&", "&&"), partial(_add_panel, window, spec)
+            )
     _add(view, "&Find channel", lambda: _find_channel(window), "Ctrl+F")
     _add(view, "Gai&n design", lambda: window.workspace.reveal("designer"), "Ctrl+G")
     view.addSeparator()
@@ -159,7 +165,8 @@ def _find_channel(window: SessionWindow) -> None:
 
 def _list_layouts(window: SessionWindow, menu: QMenu) -> None:
     menu.clear()
-    for folder, suffix in zip(layout_folders(), ("", " (shipped)"), strict=True):
+    for place, folder in enumerate(layout_folders()):
+        suffix = " (shipped)" * bool(place)
         for path in sorted(folder.glob("*.toml")):
             _add(menu, path.stem.replace("&", "&&") + suffix, partial(_use_layout, window, False, str(path)))
 

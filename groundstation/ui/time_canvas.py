@@ -90,7 +90,7 @@ class TimeCanvas(Canvas):
     def limit_line(self, value: float, severity: str, above: bool) -> Any:
         colour = getattr(self._session.theme, severity)
         anchors = [(0, 0), (0, 0)] if above else [(0, 1), (0, 1)]
-        options = {"position": 0.0, "color": colour, "anchors": anchors}
+        options = {"position": 0.15 * (severity == "warning"), "color": colour, "anchors": anchors}
         pen = pg.mkPen(faded(colour, 0.7), style=Qt.PenStyle.DashLine)
         return self.add(pg.InfiniteLine(value, angle=0, pen=pen, label=severity, labelOpts=options))
 

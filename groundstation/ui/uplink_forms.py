@@ -115,7 +115,7 @@ class UploadForm(QWidget):
             self._session.notify(f"The {self._noun} on board is not known. Choose a file to edit.")
 
     def _open_editor(self, testbed: str, content: dict[str, Any], folder: Path) -> None:
-        if known := catalogue().testbeds.get(testbed):
+        if (known := catalogue().testbeds.get(testbed)) and getattr(known, self._kind):
             Editor(self, self._session, self._kind, known, content, folder).saved.connect(self.choose)
         else:
             lines = tomli_w.dumps(without_nulls(content)).splitlines()

@@ -28,6 +28,7 @@ _ROOMY = {
     "rehearsal": (900, 560),
     "determination": (460, 620),
     "planner": (460, 520),
+    "identification": (620, 480),
 }  # these open in windows of their own
 State = tuple[str, Any, dict[str, Any]]  # as pyqtgraph saves it: kind, contents, options
 

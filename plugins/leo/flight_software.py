@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
-from groundstation.plugin import Command, Rejected, Vehicle, content_hash, parse_upload
+from groundstation.plugin import Command, Rejected, Uploads, Vehicle, parse_upload
 
 from . import hardware, propulsion
 from .gain_set import GainSet
@@ -37,16 +37,11 @@ class FlightSoftware:
         self.propulsion = propulsion.Propulsion()
         self.sequencer: Sequencer | None = None  # in autonomous mode
         self._slot, self._ring, self._keep_out = slot, ring, keep_out
-        self._plan, self._gains = plan, gains
-        self._hashes = {
-            name: content_hash(msgspec.to_builtins(one)) for name, one in (("plan", plan), ("gains", gains))
-        }
+        self._uploads = Uploads(link, plan, gains, check_plan=self._check_plan)
         self._estimate = Estimate(0.0, np.zeros(6), np.zeros(6), np.eye(4)[3], np.zeros(3), False)
         self._start: Command | None = None
         self._ticks = self._tests = 0
         self._fuel_left = hardware.TANK
-        link.on("load_plan", self._load_plan, check=self._check_plan)
-        link.on("load_gains", self._load_gains, check=lambda command: parse_upload(command.args, GainSet))
         link.on("start", self._begin_test, check=self._check_start)
         link.on("mode", self._switch, check=lambda command: parse_upload(command.args, _Mode))
         link.on("abort", self._abort)
@@ -64,7 +59,9 @@ class FlightSoftware:
         return min(own, cycle, self.link.next_tag or math.inf)
 
     def go_autonomous(self, began: float) -> None:
-        self.sequencer = Sequencer(self._plan, began, self._slot - 1 if self._slot else None, self._ring)
+        self.sequencer = Sequencer(
+            self._uploads.plan, began, self._slot - 1 if self._slot else None, self._ring
+        )
         self._tests += 1
 
     def sense(self, now: float, chief: Floats, measured: Floats, attitude: Floats, rate: Floats) -> None:
@@ -95,7 +92,7 @@ class FlightSoftware:
         if fuel_left <= 0:
             self.propulsion.stop("the tank is empty")
             self._go_to_ground("the tank is empty")
-        acceleration, torque = self.pilot.steer(estimate, self._gains) if self.pilot else Demand()
+        acceleration, torque = self.pilot.steer(estimate, self._uploads.gains) if self.pilot else Demand()
         on_time = np.zeros(6)
         if self.navigation and (self.propulsion.is_burning or acceleration is not None):
             on_time = self.propulsion.fire(span, estimate.attitude, acceleration)
@@ -129,12 +126,11 @@ class FlightSoftware:
         if self._ticks % _INFO_EVERY == 0:
             self._report_info(now)
         if self._ticks % _GAINS_EVERY == 0:
-            link.publish("gains", now, content=msgspec.json.encode(self._gains).decode())
+            self._uploads.report_gains(now)
 
     def _report_info(self, now: float) -> None:
         facts: dict[str, object] = {"testbed": "leo", "radius": hardware.RADIUS, "mass": hardware.MASS}
-        facts |= {"plan": self._plan.name, "gains": self._gains.name}
-        facts |= {f"{name}_hash": digest[:12] for name, digest in self._hashes.items()}
+        facts |= self._uploads.info
         if self.navigation:
             facts |= hardware.CRAFT._replace(keep_out=self._keep_out)._asdict() | {"tank": hardware.TANK}
             facts |= {
@@ -143,18 +139,10 @@ class FlightSoftware:
             }
         self.link.publish("info", now, mode="autonomous" if self.sequencer else "ground", **facts)
 
-    def _check_plan(self, command: Command) -> Plan:
-        plan = parse_upload(command.args, Plan)
+    def _check_plan(self, plan: Plan) -> None:
         if self.sequencer:
             raise Rejected("it is in autonomous mode; switch it to ground mode first")
         plan.check_fits(len(self._ring))
-        return plan
-
-    def _load_plan(self, command: Command) -> None:
-        self._plan, self._hashes["plan"] = self._check_plan(command), content_hash(command.args)
-
-    def _load_gains(self, command: Command) -> None:
-        self._gains, self._hashes["gains"] = parse_upload(command.args, GainSet), content_hash(command.args)
 
     def _check_start(self, command: Command) -> None:
         if self.sequencer:

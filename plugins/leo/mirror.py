@@ -34,7 +34,7 @@ class LeoMirror:
 
     def feed(self, packet: Packet) -> None:
         if packet.name == "orbit":
-            if (fix := _numbers(packet, 6, "position", "velocity")) is not None:
+            if (fix := packet.numbers(6, "position", "velocity")) is not None:
                 self._fix = (packet.time, fix)
         elif packet.name == "ranging":
             self._step(self._copies.setdefault(packet.vehicle, _Copy()), packet)
@@ -44,8 +44,8 @@ class LeoMirror:
             ](copy, packet)
 
     def _step(self, copy: _Copy, packet: Packet) -> None:
-        measured, push = _numbers(packet, 3, "range", "azimuth", "elevation"), _numbers(packet, 6, "push")
-        counted = _numbers(packet, 1, "tick")
+        measured, push = packet.numbers(3, "range", "azimuth", "elevation"), packet.numbers(6, "push")
+        counted = packet.numbers(1, "tick")
         number, (then, fix) = -1 if counted is None else int(counted[0]), (copy.time, copy.fix)
         follows = number == copy.tick + 1
         copy.tick, copy.time = number, packet.time
@@ -84,7 +84,7 @@ class LeoMirror:
                 self._output.clear("navigation-upset", vehicle, time)
 
     def _resume(self, copy: _Copy, packet: Packet) -> None:
-        checkpoint = _numbers(packet, 33, "checkpoint")
+        checkpoint = packet.numbers(33, "checkpoint")
         if (
             checkpoint is not None
             and packet.time == copy.time
@@ -94,7 +94,7 @@ class LeoMirror:
             copy.filters.kalman.restore(checkpoint)
 
     def _compare(self, copy: _Copy, packet: Packet) -> None:
-        position, vehicle, time = _numbers(packet, 3, "position"), packet.vehicle, packet.time
+        position, vehicle, time = packet.numbers(3, "position"), packet.vehicle, packet.time
         if position is None or copy.filters is None or time != copy.time:
             row = {"error": _UNKNOWN, "norm": math.nan, "bound": math.nan, "degraded": 1}
             self._output.record(vehicle, "mirror_error", time, **row)
@@ -127,19 +127,12 @@ class LeoMirror:
 
     def _compare_particles(self, copy: _Copy, packet: Packet) -> None:
         """No checkpoint holds the particles. After a loss the copy's own agree only within their spread."""
-        position = _numbers(packet, 3, "position")
+        position = packet.numbers(3, "position")
         if position is not None and copy.filters and copy.filters.particles and packet.time == copy.time:
             state = copy.filters.particles.state
             row = {"position": state[:3], "velocity": state[3:], "error": state[:3] - position}
             row["from_ekf"] = state[:3] - copy.filters.kalman.state[:3]
             self._output.record(packet.vehicle, "particle_mirror", packet.time, **row)
-
-
-def _numbers(packet: Packet, count: int, *names: str) -> Floats | None:
-    """The fields end to end, if they are `count` finite numbers."""
-    values = np.hstack([packet.fields.get(name, math.nan) for name in names])
-    is_usable = values.dtype.kind in "fiu" and len(values) == count and np.isfinite(values).all()
-    return values.astype(float) if is_usable else None
 
 
 MIRROR = MirrorSpec(

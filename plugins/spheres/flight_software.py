@@ -1,9 +1,8 @@
 """What runs on one satellite: commands, navigation, the test, and telemetry."""
 
-import msgspec
 import numpy as np
 
-from groundstation.plugin import Command, Rejected, Vehicle, VehicleState, content_hash, parse_upload
+from groundstation.plugin import Command, Rejected, Uploads, Vehicle, VehicleState
 
 from . import hardware
 from .crosslink import Crosslink
@@ -36,10 +35,14 @@ class FlightSoftware:
         self.navigation = Navigation(link, slot, plan.vehicles, conditions.site)
         self.firing = CLOSED  # in the present tick
         self._slot, self._crosslink, self._conditions = slot, crosslink, conditions
-        self._plan, self._gains = plan, gains
-        self._hashes = {
-            name: content_hash(msgspec.to_builtins(one)) for name, one in (("plan", plan), ("gains", gains))
-        }
+        self._uploads = Uploads(
+            link,
+            plan,
+            gains,
+            check_plan=self._check_plan,
+            check_gains=self._check_gains,
+            on_gains=self._retune,
+        )
         self._ticks = 0
         self._tests_begun = 0
         self._firings: list[Firing] = []  # in the rest of this cycle
@@ -49,8 +52,6 @@ class FlightSoftware:
         self._start: Command | None = None  # accepted, and perhaps still waiting for its time tag
         self._aborted = False
         self._fuel_left = hardware.TANK
-        link.on("load_plan", self._load_plan, check=self._check_plan)
-        link.on("load_gains", self._load_gains, check=self._check_gains)
         link.on("start", self.start, check=self._check_start)
         link.on("abort", self._abort)
         link.on("impulse", self._impulses.begin, check=self._check_impulse)
@@ -95,7 +96,7 @@ class FlightSoftware:
             if fuel_left <= 0:
                 self._impulses.fail("the tank is empty")
             if is_converged:  # an impulse takes the thrusters from the test until it is done
-                firings = self._impulses.fire(state, self._gains.attitude.kv) or firings
+                firings = self._impulses.fire(state, self._uploads.gains.attitude.kv) or firings
             self._firings = firings if firings and is_converged and fuel_left > 0 else []
             self._report(now, fuel_used, battery)
         if self.begins_cycle or self._aborted:
@@ -120,7 +121,13 @@ class FlightSoftware:
     def _begin(self, state: State) -> Experiment:
         self._tests_begun += 1
         self._experiment = Experiment(
-            self.link, self._slot, self._crosslink, self._conditions, self._plan, self._gains, state
+            self.link,
+            self._slot,
+            self._crosslink,
+            self._conditions,
+            self._uploads.plan,
+            self._uploads.gains,
+            state,
         )
         return self._experiment
 
@@ -136,37 +143,23 @@ class FlightSoftware:
             maneuver=step,
             actuated=int(not self._experiment or self._experiment.is_actuated),
         )
-        loaded = {"plan": self._plan.name, "gains": self._gains.name}
-        loaded |= {f"{name}_hash": digest[:12] for name, digest in self._hashes.items()}
         facts = {"volume": site.volume, "radius": hardware.RADIUS, "mass": site.mass, "tank": hardware.TANK}
-        self.link.publish("info", now, testbed="spheres", **facts, **loaded)
+        self.link.publish("info", now, testbed="spheres", **facts, **self._uploads.info)
         if self._ticks % _GAINS_EVERY == 0:
-            self._report_gains()
+            self._uploads.report_gains(now)
 
-    def _report_gains(self) -> None:
-        self.link.publish("gains", self.clock, content=msgspec.json.encode(self._gains).decode())
-
-    def _check_plan(self, command: Command) -> Plan:
-        plan = parse_upload(command.args, Plan)
+    def _check_plan(self, plan: Plan) -> None:
         if self._is_testing:
             raise Rejected("a test is running; abort it first")
-        plan.check_fits(self._plan.site, self._plan.vehicles)
-        return plan
+        plan.check_fits(self._uploads.plan.site, self._uploads.plan.vehicles)
 
-    def _load_plan(self, command: Command) -> None:
-        self._plan, self._hashes["plan"] = self._check_plan(command), content_hash(command.args)
+    def _check_gains(self, gains: GainSet) -> None:
+        if gains.site != (site := self._uploads.gains.site):
+            raise Rejected(f'the gain set is for site "{gains.site}", and this is "{site}"')
 
-    def _check_gains(self, command: Command) -> GainSet:
-        gains = parse_upload(command.args, GainSet)
-        if gains.site != self._gains.site:
-            raise Rejected(f'the gain set is for site "{gains.site}", and this is "{self._gains.site}"')
-        return gains
-
-    def _load_gains(self, command: Command) -> None:
-        self._gains, self._hashes["gains"] = self._check_gains(command), content_hash(command.args)
-        self._report_gains()
+    def _retune(self, gains: GainSet) -> None:
         if self._experiment:
-            self._experiment.retune(self._gains)
+            self._experiment.retune(gains)
 
     def _check_start(self, command: Command | None) -> None:
         if self._is_testing:

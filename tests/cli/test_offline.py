@@ -168,7 +168,7 @@ def test_a_mirror_that_throws_is_named_and_the_recording_goes_on(tmp_path):
     succeed("--plugins", tmp_path, "sim", "roll", "--out", tmp_path / "a.h5")
     with h5py.File(tmp_path / "a.h5") as file:
         assert any(
-            "carts mirror is switched off: ZeroDivisionError" in text
+            "mirror of the plugin carts is switched off: ZeroDivisionError" in text
             for text in file["events/message"].asstr()
         )
         assert len(file["telemetry/cart/state/time"]) == 10

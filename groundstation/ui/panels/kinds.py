@@ -9,6 +9,7 @@ from groundstation.ui.panels.designer import DesignerPanel
 from groundstation.ui.panels.events import EventsPanel
 from groundstation.ui.panels.figures import FiguresPanel
 from groundstation.ui.panels.formation import FormationPanel
+from groundstation.ui.panels.identification import IdentificationPanel
 from groundstation.ui.panels.mirror import MirrorPanel
 from groundstation.ui.panels.orbit.burns import BurnsPanel
 from groundstation.ui.panels.orbit.determination import DeterminationPanel
@@ -23,6 +24,7 @@ from groundstation.ui.panels.relative import RelativePanel
 from groundstation.ui.panels.thrusters import ThrustersPanel
 from groundstation.ui.panels.uplink import UplinkPanel
 from groundstation.ui.panels.vehicles import VehiclesPanel
+from groundstation.ui.panels.view import ViewPanel
 
 ORBIT_PANELS: dict[PanelKind, type[Panel]] = {
     "elements": ElementsPanel,
@@ -50,5 +52,7 @@ PANELS: dict[PanelKind, type[Panel]] = {
     "relative": RelativePanel,
     "thrusters": ThrustersPanel,
     "coverage": CoveragePanel,
+    "view": ViewPanel,
+    "identification": IdentificationPanel,
     **ORBIT_PANELS,
 }

@@ -72,6 +72,8 @@ class PlotPanel(Panel):
             for trace, band in zip(traces, bands, strict=True):
                 trace.overlay.draw(band, view.origin, trace.scale)
                 values.append(trace.scale * band[1:].ravel())
+            if self.spec.with_limits:
+                values.append(np.array([line.value() for line in self.limit_lines]))
             low, high = self.canvas.frame(start, end, extent(np.concatenate([np.empty(0), *values])))
             for trace, curve in zip(traces, curves, strict=True):
                 trace.draw(curve.value, view.origin, low, high)

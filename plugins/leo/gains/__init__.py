@@ -1,1 +1,1 @@
-"""Gain sets for SPHERES."""
+"""Gain sets for formations in orbit."""

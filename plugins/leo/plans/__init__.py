@@ -1,1 +1,1 @@
-"""Test plans for SPHERES."""
+"""Test plans for formations in orbit."""

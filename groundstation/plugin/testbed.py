@@ -1,0 +1,31 @@
+"""All that one plugin supplies."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from groundstation.plugin.flights import Model, Scenario
+from groundstation.plugin.mirrors import MirrorSpec
+from groundstation.plugin.readings import Identification, View
+from groundstation.plugin.uploads import ControlLoop
+
+
+@dataclass(frozen=True)
+class Testbed:
+    """It applies to the vehicles whose `info` packet has its name as `testbed`. All else is optional."""
+
+    name: str
+    plan: type[Any] | None = None  # the msgspec struct that validates a plan; with none, any goes
+    gains: type[Any] | None = None  # likewise
+    folder: Path | None = None  # may hold dictionary.toml, and plans, gains and layouts as folders of TOML
+    scenarios: Sequence[Scenario] = ()
+    mirror: MirrorSpec | None = None
+    loops: Callable[[Any], Sequence[ControlLoop]] | None = None  # of a gain set
+    model: Model | None = None
+    units: Mapping[str, str] = field(default_factory=dict)  # for the editor, by `key` or `table.key`
+    views: Sequence[View] = ()
+    identifications: Sequence[Identification] = ()
+    layout: str | None = None  # in which its recordings open
+
+    __test__ = False  # not a pytest class, whatever its name

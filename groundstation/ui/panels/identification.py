@@ -1,0 +1,89 @@
+"""A plugin's fit of its vehicles' parameters, offered for uplink."""
+
+from pathlib import Path
+
+from PySide6.QtWidgets import QComboBox, QHeaderView, QTreeWidgetItem
+
+from groundstation.commanding.identification import HEADINGS, Offer, Request
+from groundstation.errors import UserError
+from groundstation.testbeds import catalogue
+from groundstation.ui.confirmation import Confirmation
+from groundstation.ui.frame import Draw, Frame
+from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.panels.panel import Panel
+from groundstation.ui.session import Session
+from groundstation.ui.widgets import Label, Listing, button, choose_file, column, enable, offer, row
+
+
+class IdentificationPanel(Panel):
+    title = "Identify"
+
+    def __init__(self, session: Session, spec: PanelSpec) -> None:
+        super().__init__(session, spec)
+        self.result: Offer | None = None
+        self.what, self.outcome = QComboBox(), Label(wrap=True)
+        self.what.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.fit = button("Fit", self._ask, primary=True)
+        self.save = button(
+            "Save as…",
+            lambda: choose_file(self, "Save the gain set", Path.cwd(), "toml", self._save, save=True),
+        )
+        self.upload = button("Upload…", self._upload)
+        self.table = Listing(HEADINGS, "Fly an identification plan, and press Fit.")
+        self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        self.table.header().setStretchLastSection(False)
+        self._is_asked = False
+        self.what.activated.connect(lambda: self._show(None))
+        self.setLayout(
+            column(row(self.what, self.fit, None, self.save, self.upload), self.outcome, self.table, margin=6)
+        )
+        self.outcome.hide()
+
+    def prepare(self, frame: Frame) -> Draw:
+        session, request = self.session, None
+        testbed = catalogue().testbeds.get(session.testbed or "")
+        choices = {one.name.capitalize(): one.name for one in testbed.identifications} if testbed else {}
+        offer(self.what, choices)
+        if self._is_asked:
+            self._is_asked = False
+            try:
+                request = Request.of(session.testbed, self.what.currentData(), session.topics)
+            except UserError as error:
+                self._show(None, str(error))
+        asked = [frame.ask(query) for query in request.queries()] if request else []
+
+        def draw() -> None:
+            try:
+                if request:
+                    self._show(request.fit([one.value for one in asked]))
+            except UserError as error:
+                self._show(None, str(error))
+            none = None if choices else "These vehicles name no testbed whose plugin can identify anything."
+            unfitted = None if self.result else "Fit it first."
+            enable(self.fit, none, "Fit the last such test of this session.")
+            enable(self.save, unfitted, "Save the gain set on board, with these values in it.")
+            enable(self.upload, unfitted or session.obstacle(), "Load the gain set, with these values in it.")
+
+        return draw
+
+    def _ask(self) -> None:
+        self._is_asked = True
+
+    def _show(self, result: Offer | None, problem: str = "") -> None:
+        self.result = result
+        self.table.clear()
+        for texts in result.rows if result else ():
+            QTreeWidgetItem(self.table, list(texts))
+        self.outcome.say(f"✗ {problem}" * bool(problem), "caution")
+        self.outcome.setVisible(bool(problem))
+
+    def _save(self, path: str) -> None:
+        try:
+            if self.result:
+                self.result.save(Path(path))
+        except UserError as error:
+            self.session.notify(str(error))
+
+    def _upload(self) -> None:
+        if self.result:
+            Confirmation(self, self.session, self.result.order())

@@ -1,0 +1,1 @@
+"""Window layouts for formations in orbit."""

@@ -1,0 +1,32 @@
+"""What can be made to go wrong on the table."""
+
+from typing import Annotated
+
+from msgspec import Meta
+
+from groundstation.plugin import Fault
+
+
+class EstimatorJump(Fault, frozen=True, tag="estimator-jump"):
+    """The onboard estimate is shifted along x, as by a flipped bit."""
+
+    vehicle: str
+    size: Annotated[float, Meta(ge=-1, le=1, description="Size (m)")] = 0.03
+
+
+class Hidden(Fault, frozen=True, tag="hidden"):
+    """Someone stands between the vehicle and the cameras. After 2 s both vehicles land."""
+
+    vehicle: str
+    duration: Annotated[float, Meta(gt=0, le=3600, description="Duration (s)")] = 1.0
+
+
+class ThrusterDead(Fault, frozen=True, tag="thruster-dead"):
+    """A thruster's nozzle is blocked."""
+
+    vehicle: str
+    thruster: Annotated[int, Meta(ge=0, le=15, description="Thruster")]
+
+
+AnyFault = EstimatorJump | Hidden | ThrusterDead
+FAULTS = (EstimatorJump, Hidden, ThrusterDead)

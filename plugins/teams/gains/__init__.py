@@ -1,0 +1,1 @@
+"""Gain sets for TEAMS."""
