@@ -1,21 +1,26 @@
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any
 
-import msgspec
 import typer
 
-from groundstation.cli.ordering import Json, Recording, Station, Vehicle, reading
+from groundstation.cli.ordering import Json, Recording, Station, Vehicle
+from groundstation.cli.planning import (
+    Case,
+    fitted,
+    in_degrees,
+    print_json,
+    print_plan,
+    read_formation,
+    starting_point,
+)
 from groundstation.cli.terminal import tell
-from groundstation.errors import UserError
 
 if TYPE_CHECKING:
-    from groundstation.commanding.determination import Determination
-    from groundstation.gnc.orbit.course import Course
-    from groundstation.gnc.orbit.formation import Formation
-    from groundstation.gnc.orbit.planning import Goal
+    pass
 
 _USUAL_KEEP_OUT = 200.0  # m, for an escape
+_USUAL_AXIS = 7e6  # m
 
 
 def _number(metavar: str, text: str, *names: str) -> Any:
@@ -52,19 +57,6 @@ app = typer.Typer(
 )
 
 
-class _Case(NamedTuple):
-    """The options that say where a plan starts from."""
-
-    start: str | None
-    a: float | None
-    u: float | None
-    e: float | None
-    i: float | None
-    craft: tuple[float | None, float | None, float | None, float | None]
-    vehicle: str | None
-    station: str | None
-
-
 @app.command()
 def reconfigure(
     to: Annotated[str, typer.Option(metavar="F", help="The target, written like --from.")],
@@ -87,8 +79,8 @@ def reconfigure(
     """Plan three along-track burns and one cross-track, to a target formation."""
     from groundstation.gnc.orbit.planning import Goal
 
-    case = _Case(start, a, u, e, i, (mass, thrust, exhaust_speed, keep_out), vehicle, station)
-    _plan(case, Goal("dual" if dual else "triple", _formation(to, "--to")), lead, out, as_json)
+    case = Case(start, a, u, e, i, (mass, thrust, exhaust_speed, keep_out), vehicle, station)
+    print_plan(case, Goal("dual" if dual else "triple", read_formation(to, "--to")), lead, out, as_json)
 
 
 @app.command()
@@ -126,9 +118,11 @@ def avoid(
     from groundstation.gnc.orbit.planning import Goal
 
     zone = _USUAL_KEEP_OUT if keep_out is None and start else keep_out
-    case = _Case(start, a, u, e, i, (mass, thrust, exhaust_speed, zone), vehicle, station)
-    target = None if to is None else _formation(to, "--to")
-    _plan(case, Goal("escape", target, duration, along_track_only, not free_l, tolerance), lead, out, as_json)
+    case = Case(start, a, u, e, i, (mass, thrust, exhaust_speed, zone), vehicle, station)
+    target = None if to is None else read_formation(to, "--to")
+    print_plan(
+        case, Goal("escape", target, duration, along_track_only, not free_l, tolerance), lead, out, as_json
+    )
 
 
 @app.command()
@@ -143,14 +137,14 @@ def safety(
     as_json: Json = False,
 ) -> None:
     """Print a formation's passive-safety distance, and with --a its closest approach within a day."""
-    from groundstation.gnc.orbit.formation import safe_distance
 
-    if start and a is None:
-        distance, closest = float(safe_distance(_formation(start, "--from").elements)), None
+    if start and a is None:  # the distance does not depend on it, but the model's limits do
+        coast, _ = starting_point(Case(start, _USUAL_AXIS, u, e, i, (None,) * 4, vehicle, station))
+        distance, closest = coast.stop().safe_distance, None
     else:
-        distance, closest = _coast(_Case(start, a, u, e, i, (None,) * 4, vehicle, station))[0].stop()
+        distance, closest = starting_point(Case(start, a, u, e, i, (None,) * 4, vehicle, station))[0].stop()
     if as_json:
-        _print_json(burns=[], total_dv_m_s=0.0, min_safe_distance_m=distance, closest_approach_m=closest)
+        print_json(burns=[], total_dv_m_s=0.0, min_safe_distance_m=distance, closest_approach_m=closest)
         return
     tell(f"Passive-safety distance: {distance:.3f} m")
     if closest is not None:
@@ -173,13 +167,13 @@ def fit(
     from groundstation.gnc.orbit.formation import safe_distance
     from groundstation.review.tables import print_columns
 
-    found = _determine(recording, station, vehicle, start, end)
+    found = fitted(recording, station, vehicle, start, end)
     result = found.fit
     if as_json:
-        _print_json(
+        print_json(
             arc_s=(found.arc.start, found.arc.end),
-            formation=_shape(result.formation),
-            sigma=_shape(result.sigma, digits=7),
+            formation=in_degrees(result.formation),
+            sigma=in_degrees(result.sigma, digits=7),
             min_safe_distance_m=float(safe_distance(result.elements)),
             a_m=result.orbit.a,
             u_deg=math.degrees(result.orbit.u) % 360,
@@ -197,121 +191,3 @@ def fit(
     )
     tell(orbit_words.fit_summary(found))
     tell(orbit_words.safety(float(safe_distance(result.elements)), found.craft.keep_out))
-
-
-def _formation(text: str, option: str) -> "Formation":
-    from groundstation.files.toml import convert, read_settings
-    from groundstation.gnc.orbit.formation import Formation
-
-    size = Annotated[float, msgspec.Meta(ge=0)]
-    fields = [
-        ("p", size),
-        ("s", size),
-        ("theta", float),
-        ("phi", float),
-        ("da", float, 0.0),
-        ("l", float, 0.0),
-    ]
-    given: Any = convert(read_settings(text.split(","), option), msgspec.defstruct("Given", fields), option)  # type: ignore[arg-type]
-    return Formation(given.da, given.p, given.s, math.radians(given.theta), math.radians(given.phi), given.l)
-
-
-def _shape(formation: "Formation", digits: int = 4) -> dict[str, float]:
-    values = formation._replace(theta=math.degrees(formation.theta), phi=math.degrees(formation.phi))
-    return {name: round(value, digits) + 0.0 for name, value in values._asdict().items()}
-
-
-def _determine(
-    recording: Path | None, station: str | None, vehicle: str | None, start: float | None, end: float | None
-) -> "Determination":
-    from groundstation.commanding.determination import Arc, determine, find_pair
-
-    with reading(recording, station) as (outline, ask):
-        pair = find_pair([one.topic for one in outline.topics or ()], vehicle)
-        end = outline.end if end is None else end
-        arc = Arc.latest(*pair, end) if start is None else Arc(*pair, start, end, end)
-        return determine(arc, ask(arc.queries()))
-
-
-def _coast(case: _Case) -> tuple["Course", "Determination | None"]:
-    from groundstation.gnc.orbit import OrbitError
-    from groundstation.gnc.orbit.course import Course
-    from groundstation.gnc.orbit.formation import Orbit
-
-    if case.start is None:
-        if any(one is not None for one in (case.a, case.u, case.e, case.i)):
-            raise UserError("Give --from too. Without it, the formation and the orbit come from the station.")
-        found = _determine(None, case.station, case.vehicle, None, None)
-        return Course(found.fit.orbit, found.fit.elements), found
-    if case.a is None:
-        raise UserError("Give --a, the chief's semi-major axis in metres.")
-    tilt, elements = (
-        None if case.i is None else math.radians(case.i),
-        _formation(case.start, "--from").elements,
-    )
-    orbit = Orbit(case.a, math.radians((case.u or 0.0) % 360), 0.0, tilt, case.e or 0.0)
-    try:
-        orbit.check(elements)
-    except OrbitError as error:
-        raise UserError(str(error)) from error
-    return Course(orbit, elements), None
-
-
-def _plan(case: _Case, goal: "Goal", lead: float | None, out: Path | None, as_json: bool) -> None:
-    from groundstation.gnc.orbit import OrbitError
-    from groundstation.gnc.orbit.planning import Craft, plan
-
-    if out and out.exists():
-        raise UserError(f"{out} already exists. Choose another name.")
-    given = {name: value for name, value in zip(Craft._fields, case.craft, strict=True) if value is not None}
-    if (
-        not all(value > 0 or (name, value) == ("keep_out", 0) for name, value in given.items())
-        or (lead or 0) < 0
-    ):
-        raise UserError("Mass, thrust and exhaust speed must be above 0, and keep-out and lead not below.")
-    coast, found = _coast(case)
-    craft = (found.craft if found else Craft())._replace(**given)
-    if craft.mass is None and (craft.thrust or craft.exhaust_speed):
-        raise UserError("Give --mass too.")
-    try:
-        if found:
-            sequence = found._replace(craft=craft).plan(goal, *(() if lead is None else (lead,)))
-        else:
-            sequence = plan(coast, goal, craft, lead or 0.0)
-    except OrbitError as error:
-        raise UserError(str(error)) from error
-    if out:
-        from groundstation.commanding.maneuvers import Maneuver
-
-        (found.maneuver(sequence) if found else Maneuver.of(sequence, case.vehicle, None)).save(out)
-    if not as_json:
-        from groundstation.commanding import orbit_words
-        from groundstation.review.tables import print_rows
-
-        print_rows(orbit_words.BURN_HEADINGS, orbit_words.burn_rows(sequence, craft))
-        for line in (*orbit_words.plan_summary(sequence, craft), *([f"Wrote {out}"] if out else [])):
-            tell(line)
-        return
-    burns = [
-        {
-            "time_s": burn.time,
-            "u_deg": math.degrees(coast.orbit.latitude(burn.time)),
-            "dv_m_s": burn.dv,
-            "duration_s": burn.duration,
-            "safe_distance_m": stop.safe_distance,
-            "closest_approach_m": stop.closest_approach,
-        }
-        for burn, stop in zip(sequence.course.burns, sequence.stops, strict=True)
-    ]
-    _print_json(
-        burns=burns,
-        total_dv_m_s=float(sequence.dv),
-        min_safe_distance_m=sequence.safe_distance,
-        closest_approach_m=sequence.closest_approach,
-        fuel_kg=craft.fuel(sequence.dv),
-        end=_shape(sequence.end),
-    )
-
-
-def _print_json(**content: object) -> None:
-    typer.echo(msgspec.json.format(msgspec.json.encode(content)))

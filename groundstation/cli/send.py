@@ -161,6 +161,7 @@ def cancel(context: typer.Context, command: Id, yes: Yes = False, station: Stati
 @app.command()
 def approve(context: typer.Context, command: Id, yes: Yes = False, station: Station = None) -> None:
     """Approve another operator's command, which then goes out."""
+    from groundstation.commanding.orders import MANEUVER, Order, describe
     from groundstation.station import protocol
     from groundstation.station.follower import Follower
 
@@ -169,6 +170,10 @@ def approve(context: typer.Context, command: Id, yes: Yes = False, station: Stat
         for entry in follower.ledger.entries.values():
             if entry.id.startswith(command) and entry.stage == "queued":
                 tell(f"From {entry.facts['operator']}, to {entry}")
+                if whole := entry.facts.get(MANEUVER):
+                    tell(f"It is part of {whole['name']}, all of which goes:")
+                    for part in Order(MANEUVER, args=whole).parts:
+                        tell(f"    {describe(part.name, part.args, part.at)}")
                 if entry.facts["override"]:
                     tell(f"It overrides the checks: {entry.facts['override']}")
                 if not (yes or context.obj[0]):

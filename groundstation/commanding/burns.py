@@ -3,17 +3,19 @@
 import numpy as np
 
 from groundstation.commanding import orbit_burns
+from groundstation.commanding.orders import describe
 from groundstation.commanding.tracking import Tracked
 from groundstation.gnc.orbit.course import Burn
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.history import History
 from groundstation.telemetry.names import derived_topic
-from groundstation.telemetry.queries import Envelope, Latest
+from groundstation.telemetry.queries import Envelope, Latest, Rows
 
 _WINDOW = 2.0  # s over which a velocity is averaged
 _SETTLING = 3.0  # s for an estimator, which first believes the command, to learn from its measurements
 _PATIENCE = 60.0  # s for stored telemetry to come
+_MISS, _UNSEEN = 0.15, 1e-3  # of a burn in orbit, and m/s more, by which it may be off
 _LONGEST_GROUP = 3000.0  # s, of burns in orbit that are measured together
 
 
@@ -33,7 +35,8 @@ class Burns:
             if command.is_final:
                 self._waiting[key] = since = now if since is None else since
                 patience = _PATIENCE + _LONGEST_GROUP * bool(self._facts.chief)
-                if command.stage != "completed" or self._measure(command) or now - since > patience:
+                has_fired = command.stage == "completed" or self._facts.chief
+                if not has_fired or self._measure(command) or now - since > patience:
                     del self._waiting[key]
 
     def _measure(self, command: Tracked) -> bool:
@@ -66,7 +69,7 @@ class Burns:
         """With the burns around it that leave the filter no time to settle."""
         craft, wait = self._facts.craft(command.vehicle), orbit_burns.SETTLING
         fired = sorted(
-            (craft.burn(one.began, tuple(one.order.args["dv"])), one.id)
+            (craft.burn(one.began, _asked(one, one.began, craft.acceleration)), one.id)
             for one in self._all.values()
             if one.vehicle == command.vehicle and one.began is not None
         )
@@ -80,9 +83,19 @@ class Burns:
             until := max(one.end for one in group.values()) + wait
         ):
             return command.vehicle == chief
+        tests = self._history.answer(Rows(f"{command.vehicle}/health", ("test",), until - wait, until))
+        if (tests.fields.get("test", np.empty(0)) > 0).any():
+            verdict = "not measured, since autonomous control followed it"
+            command.note(verdict, verdict=verdict)
+            return True
         found = orbit_burns.achieved(self._history, chief, command.vehicle, list(group.values()), until)
         if found is not None:
-            _report(command, found[list(group).index(command.id)], len(group) > 1)
+            dv, wanted = found[list(group).index(command.id)], command.order.args["dv"]
+            command.has_missed = bool(np.linalg.norm(dv - wanted) > _MISS * np.linalg.norm(wanted) + _UNSEEN)
+            _report(command, dv, len(group) > 1)
+            if command.has_missed and command.stage == "completed":
+                what = describe(command.order.name, command.order.args, command.at)
+                command.log("station", command.vehicle, f"{what} gave {_parts(dv)}. Fit, and plan again.", {})
         return found is not None
 
     def _velocity(self, vehicle: str, start: float, end: float) -> Array | None:
@@ -93,10 +106,19 @@ class Burns:
         return None
 
 
+def _asked(command: Tracked, began: float, acceleration: float) -> tuple[float, float, float]:
+    """Its Δv, or as much of it as there was time for before it was stopped."""
+    was_stopped = command.is_final and command.stage != "completed" and command.ended is not None
+    most = acceleration * ((command.ended or began) - began + 1e-9) if was_stopped else np.inf
+    x, y, z = np.clip(command.order.args["dv"], -most, most).tolist()
+    return x, y, z
+
+
+def _parts(dv: Array) -> str:
+    return f"({', '.join(f'{1000 * part:z.1f}' for part in dv)}) mm/s"
+
+
 def _report(command: Tracked, dv: Array, is_disturbed: bool) -> None:
-    parts, off = (
-        ", ".join(f"{1000 * part:z.1f}" for part in dv),
-        np.linalg.norm(dv - command.order.args["dv"]),
-    )
-    verdict = f"achieved ({parts}) mm/s, off by {1000 * off:.1f}" + ", amid other thrust" * is_disturbed
-    command.note(verdict, achieved=dv.tolist(), verdict=verdict)
+    off = np.linalg.norm(dv - command.order.args["dv"])
+    verdict = f"achieved {_parts(dv)}, off by {1000 * off:.1f}" + ", amid other thrust" * is_disturbed
+    command.note(verdict, achieved=dv.tolist(), verdict=verdict, missed=command.has_missed)

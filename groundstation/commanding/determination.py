@@ -18,6 +18,7 @@ from groundstation.telemetry.queries import Latest, Query, Row, Rows, Table
 
 USUAL_ARC = 600.0  # s
 USUAL_LEAD = 300.0  # s from now to the first burn, for the operator to check and send it
+BURNS_WAIT = "Burns are waiting on board. Let them run, or cancel them, before planning more."
 KINDS = ("range", "azimuth", "elevation")
 _USUAL_SIGMA = (0.1, math.radians(0.01))  # m and rad, for a vehicle that does not say
 _MARGIN = 60.0  # s around the arc, in which fixes and thrust are looked for
@@ -84,7 +85,7 @@ class Determination(NamedTuple):
         if not 0 <= lead <= _OLDEST * orbit.period:
             raise UserError(f"The lead must be from 0 s to {_OLDEST} orbits.")
         try:
-            return planning.plan(Course(orbit, self.fit.elements), goal, self.craft, now + lead)
+            return planning.plan(Course(orbit, self.fit.elements), goal, self.craft, now + lead, now)
         except OrbitError as error:
             raise UserError(str(error)) from error
 

@@ -99,5 +99,5 @@ def fuel(preview: Preview, situation: Situation) -> Iterator[Check]:
         yield Check(
             "fuel",
             "passed",
-            f"{unescape(one.name)} needs about {_mass(used[-1])} of its {_mass(left)}",
+            f"{unescape(one.name)} needs about {_mass(used[-1])} of its {_mass(left)}, with a reserve",
         )

@@ -38,7 +38,7 @@ class Entry:
         if "called_off" in facts and self.stage != "completed":
             return f"called off, as {facts['called_off']}"
         if facts.get("reason") or self.stage != "completed":
-            return str(facts.get("reason", ""))
+            return "; ".join(filter(None, (facts.get("reason"), facts.get("verdict"))))
         if facts["name"] in UPLOADS and "hash" in facts:
             return "hash confirmed" if facts["hash"] else "no hash echoed"
         return str(facts.get("verdict", ""))

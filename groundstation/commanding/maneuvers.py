@@ -19,6 +19,7 @@ NAMES = {
     "dual": "Dual-impulse reconfiguration",
     "escape": "Escape",
 }
+_LARGEST = 1e4  # m/s
 _Size = Annotated[float, Meta(ge=0)]
 
 
@@ -56,6 +57,8 @@ class Step(msgspec.Struct, frozen=True, omit_defaults=True):
             raise ValueError("give either `at` or `u_deg`")
         if not any(self.dv):
             raise ValueError("the Δv is zero")
+        if max(map(abs, self.dv)) > _LARGEST:
+            raise ValueError(f"the Δv is in m/s, and may be at most {_LARGEST:g}")
 
 
 class Maneuver(msgspec.Struct, frozen=True, omit_defaults=True):

@@ -19,6 +19,7 @@ from groundstation.telemetry.names import unescape
 from groundstation.telemetry.situation import Scheduled, Situation, VehicleState, clearance
 
 _ROUNDING = 0.5  # m
+_FOLLOWED = 10  # orbits before the first burn, at most
 _OFF_TARGET = 10.0  # m, in the eccentricity or inclination vector
 _WEIGHTS = np.array([5, 0.2, 1, 1, 1, 1])  # an error of da grows, and one of l is the easiest to live with
 
@@ -30,6 +31,8 @@ def judge_burns(
     mover = situation.vehicle(burns[0].vehicle)
     if mover.is_autonomous:
         raise Rejected(f"{unescape(mover.name)} is in autonomous mode; switch it to ground mode first")
+    if any(one.name == "start" and one.vehicle == mover.name for one in situation.scheduled):
+        raise Rejected("a switch to autonomous mode waits for its time tag; cancel that first")
     costs = [
         model.burn(mover, np.array(one.args["dv"]))[1] if model else mover.craft.fuel(_cost(one)) or 0.0
         for one in burns
@@ -37,7 +40,9 @@ def judge_burns(
     try:
         before, after = (_courses(situation, [*situation.scheduled, *more]) for more in ((), burns))
         own = after[mover.name]
-        time = own.samples(max(0.0, burns[0].delay - own.orbit.period), own.end + own.orbit.period)
+        time = own.samples(
+            max(0.0, burns[0].delay - _FOLLOWED * own.orbit.period), own.end + own.orbit.period
+        )
         own.orbit.check(own.at(time))
     except OrbitError as error:
         return [Check("path", "refused", f"it cannot be checked. {str(error).rstrip('.')}")], {}

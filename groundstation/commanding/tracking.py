@@ -47,6 +47,7 @@ class Tracked:
     insists: bool = False  # it is sent again until it is acknowledged
     began: float | None = None  # session time, as is `ended`
     ended: float | None = None
+    has_missed: bool = False  # a burn whose Δv was far from that commanded
     is_foreign: bool = False  # found on board, so its content is not known in full
 
     @property

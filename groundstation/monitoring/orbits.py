@@ -1,6 +1,5 @@
 """Each deputy's mean relative elements and passive safety, once a chief sends its orbit."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -79,7 +78,7 @@ class OrbitChannels:
             time, distance < zone, distance >= _HYSTERESIS * zone, _PERSISTENCE, _PERSISTENCE
         )
         for moment, value, is_on in zip(time.tolist(), distance.tolist(), states.tolist(), strict=True):
-            if is_on and math.isfinite(value):
+            if is_on and value < zone:
                 message = (
                     f"{unescape(deputy)} is not passively safe: {value:.1f} m, for a keep-out of {zone:g} m"
                 )

@@ -63,7 +63,7 @@ def fly(situation: Situation, commands: list[Scheduled], seed: int) -> Trial:
     for topic, packet in _packets(link, _KEPT):
         rows[topic].append((packet["timestamp"], packet.get(_KEPT[topic.rpartition("/")[2]], 0.0)))
     problems = [f"{one.vehicle}: {one.stage}, as {one.reason}" for one in answers.values() if one.reason]
-    cut = [f"Only the first {model.longest / 60:.0f} minutes were flown"] if end > model.longest else []
+    cut = [f"only the first {model.longest / 60:.0f} minutes were flown"] if end > model.longest else []
     burns = [one for one in rehearsed.values() if is_burn and one.stage == "completed"]
     return Trial(dict(rows), problems + cut, _stops(link, burns) if situation.chief else [])
 

@@ -157,6 +157,8 @@ class Desk:
         for command in self.dispatcher.open.values():
             self._burns.add(command)
             self._pending.add(command)  # those found on board
+        if self._facts.chief:
+            self._sequences.adopt(self.dispatcher.open.values(), now)
         self._pending.tidy()
         self.dispatcher.watch(now)
         self._unison.watch(self._contacts(), now)

@@ -15,6 +15,7 @@ from groundstation.ui.time_view import TimeView
 from groundstation.ui.widgets import Label
 
 LARGEST = 1e30  # values beyond this do not set an axis's range: Qt cannot draw at such scales
+CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 121)), np.sin(np.linspace(0, 2 * np.pi, 121))])
 
 
 class Canvas(QWidget):

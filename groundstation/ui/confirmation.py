@@ -79,7 +79,7 @@ class Confirmation(QDialog):
         self.arm.toggled.connect(self._armed)
         self._disarm.timeout.connect(lambda: self.arm.setChecked(False))
         self.view.judged.connect(self._update)
-        self.resize(520, _HEIGHTS[True] + self._more)
+        self.resize(640 if session.is_in_orbit else 520, _HEIGHTS[True] + self._more)
         self.view.refresh()
         self.show()
 

@@ -94,7 +94,8 @@ class Header(QWidget):
         )
         if alarms:
             lead = min(
-                calling or alarms, key=lambda alarm: (alarm.severity != "warning", alarm.cause is not None)
+                calling or alarms,
+                key=lambda one: (not one.is_active, one.severity != "warning", one.cause is not None),
             )
             text = f"{wording.SEVERITY_MARKS[lead.severity]} {lead.name[:24]}" + f" +{len(alarms) - 1}" * (
                 len(alarms) > 1

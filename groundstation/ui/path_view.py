@@ -5,20 +5,24 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
+from PySide6.QtCore import Qt
 
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.situation import Vector
-from groundstation.ui.canvas import PlaneCanvas, faded, set_points
+from groundstation.ui.canvas import CIRCLE, PlaneCanvas, faded, set_points
 from groundstation.ui.projection import box_edges
 from groundstation.ui.session import Session
 
 
 class PathView(PlaneCanvas):
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: Session, is_across: bool = False) -> None:
+        """`is_across` looks along the track of an orbit instead."""
         super().__init__(session.theme, session.view, True)
         self.lines: dict[str, tuple[Any, Any]] = {}
-        self._session = session
+        self._session, self._is_across = session, is_across
+        self.keep_out = 0.0  # m
+        self._zone = self.curve(session.theme.caution, Qt.PenStyle.DashLine)
         self._volume = self.curve(faded(session.theme.faint, 0.7))
         self._starts = self.add(pg.ScatterPlotItem(size=9, pen=None))
 
@@ -26,9 +30,15 @@ class PathView(PlaneCanvas):
         self, paths: Mapping[str, Array], volume: tuple[Vector, Vector] | None, when_empty: str
     ) -> None:
         is_in_orbit = self._session.is_in_orbit
-        self.name_axis("bottom", "along-track y (m)" if is_in_orbit else "x (m)")
+        self.name_axis(
+            "bottom",
+            ("cross-track z (m)" if self._is_across else "along-track y (m)") if is_in_orbit else "x (m)",
+        )
         self.name_axis("left", "radial x (m)" if is_in_orbit else "y (m)")
-        paths = {name: path[:, [1, 0, 2]] if is_in_orbit else path for name, path in paths.items()}
+        paths = {
+            name: path[:, [2, 0, 1] if self._is_across else [1, 0, 2]] if is_in_orbit else path
+            for name, path in paths.items()
+        }
         for name in paths.keys() - self.lines.keys():
             colour = self._session.colour(name)
             self.lines[name] = (
@@ -44,5 +54,6 @@ class PathView(PlaneCanvas):
         self._starts.setData(pos=starts, brush=[self._session.colour(name) for name in paths] or None)
         edges = box_edges(np.array(volume)) if volume and paths else np.empty((0, 3))
         set_points(self._volume, edges)
+        set_points(self._zone, self.keep_out * CIRCLE if self.keep_out and paths else np.empty((0, 2)))
         self.hint.say("" if paths else when_empty, "faint")
         self.fit(np.concatenate([edges, *paths.values()])[:, :2])

@@ -12,7 +12,7 @@ from groundstation.commanding.orders import Order
 from groundstation.station import protocol
 from groundstation.ui.path_view import PathView
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, column
+from groundstation.ui.widgets import Label, column, row
 
 _AGAIN = 1000  # ms
 _MOST_PROBLEMS = 5
@@ -25,7 +25,9 @@ class VerdictView(QWidget):
         """`order` gives None while there is nothing valid to check."""
         super().__init__()
         self.verdict: Verdict | None = None  # of the order as it is now
-        self.path = PathView(session)
+        self.path, self.planes = QWidget(), [PathView(session, across) for across in (False, True)]
+        self.path.setLayout(row(*self.planes))
+        self.planes[1].setVisible(session.is_in_orbit)
         self.problems, self.passed = Label(wrap=True), Label(wrap=True)
         self._session, self._order = session, order
         self._asked: Order | None = None
@@ -55,13 +57,16 @@ class VerdictView(QWidget):
             more = [f"and {len(problems) - _MOST_PROBLEMS} more"] * (len(problems) > _MOST_PROBLEMS)
             self.problems.say("\n".join(problems[:_MOST_PROBLEMS] + more), "caution", "\n".join(problems))
             self.passed.say("\n".join(map(words.check_line, verdict.at("passed"))), "faint")
-            self.path.show_paths(
-                verdict.paths, verdict.situation.vehicles[0].volume, "There is no path to show."
-            )
+            for plane in self.planes:
+                plane.keep_out = max(one.craft.keep_out for one in verdict.situation.vehicles)
+                plane.show_paths(
+                    verdict.paths, verdict.situation.vehicles[0].volume, "There is no path to show."
+                )
         else:
             reason = response.reason if isinstance(response, protocol.Refused) else ""
             self.problems.say(reason.replace("Nothing was sent", "It cannot be checked"), "caution")
             self.passed.say("")
-            self.path.show_paths({}, None, "The path shows once the station has checked it.")
+            for plane in self.planes:
+                plane.show_paths({}, None, "The path shows once the station has checked it.")
         self.problems.setVisible(bool(self.problems.text()))
         self.judged.emit()

@@ -60,6 +60,8 @@ def stage(entry: Entry, clock: float | None) -> tuple[str, Literal["faint", "goo
     if (left := entry.time_left(clock)) is not None and not remark:
         remark = f"runs in {age(left) if left >= 120 else f'{left:.0f} s'}"
     text = f"{'outcome unknown' if name == 'unknown' else name}{f': {remark}' if remark else ''}"
+    if entry.facts.get("missed"):
+        return f"▲ {text}", "caution"
     if name in ("queued", "sent", "cancelled"):
         return f"{'–' if name == 'cancelled' else '…'} {text}", "faint"
     if name in ACCEPTED_STAGES:

@@ -68,6 +68,7 @@ def in_orbit(spawn, start_station):
     telemetry, commands = free_endpoints(2)
     spawn("sim", "leo-reconfigure", "--speed", 100, "--telemetry", telemetry, "--commands", commands)
     station = start_station(telemetry, commands=commands)
+    station.again = lambda: start_station(telemetry, commands=commands)
     station.await_uplink()
     until(lambda: station.latest("sat2/state")["timestamp"] > 250)
     return station
@@ -88,6 +89,7 @@ def test_a_saved_plan_is_placed_checked_and_sent_and_cancelling_a_burn_calls_off
         assert any("ends where it was planned to" in line for line in draft.check())
         draft.arm().send()
         until(lambda: stages(in_orbit) == ["accepted"] * 4)
+        assert "Burns are waiting" in refuse("maneuver", "reconfigure", *TO)
         assert "burns are waiting" in refuse("send", "mode", "autonomous", "--yes")
         third = [
             key for key, one in Ledger(in_orbit.events).entries.items() if one.facts["name"] == "impulse"
@@ -98,6 +100,26 @@ def test_a_saved_plan_is_placed_checked_and_sent_and_cancelling_a_burn_calls_off
         console.abort().wait()
         with pytest.raises(UserError, match="the chief does not maneuver"):
             console.impulse("sat1", [0, 0.01, 0]).check()
+
+
+@pytest.mark.slow
+def test_a_new_station_keeps_the_sequence_together_and_an_aborted_burn_is_measured(in_orbit, tmp_path):
+    succeed("maneuver", "reconfigure", *TO, "--lead", 3000, "--out", tmp_path / "m.toml")
+    succeed("send", "maneuver", tmp_path / "m.toml", "--yes")
+    in_orbit.stop()
+    station = in_orbit.again()
+    until(lambda: stages(station) == ["accepted"] * 4)
+    succeed("send", "cancel", next(iter(Ledger(station.events).entries)))
+    until(lambda: stages(station) == ["cancelled"] * 4)
+    with script.connect() as console:
+        sent = console.impulse("sat2", [0, 0, 3]).arm().send(override="to be aborted")
+        until(lambda: station.latest("sat2/health")["dv_used"] > 0.1)
+        console.abort().wait()
+        achieved = until(lambda: sent.outcomes()[0].achieved)
+        assert (
+            achieved[2] == pytest.approx(station.latest("sat2/health")["dv_used"], rel=0.05)
+            and achieved[2] < 2
+        )
 
 
 @pytest.mark.slow

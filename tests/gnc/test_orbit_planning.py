@@ -95,6 +95,36 @@ def test_three_impulses_reach_any_target_with_its_da_and_l(start, target, u, ear
         assert burns[0].time >= earliest - 1e-6 and abs(miss * np.repeat([1, 1 / N], 3)).max() < 0.1
 
 
+@pytest.mark.parametrize(
+    ("start", "target", "craft", "tilt"),
+    [
+        (formation(300, 300, 90, 90, offset=8000), formation(300, 300, 90, 90), Craft(), 1.7),
+        (formation(300, 300, 90, 90, offset=15_000), formation(300, 300, 90, 90), Craft(150, 2), 1.7),
+        (formation(0, 500, 60, 30), formation(0, 0, -120, 60, da=-60), Craft(150, 0.2), None),
+    ],
+)
+@pytest.mark.parametrize("u", [0, 45, 200])
+def test_a_change_that_leaves_a_vector_alone_is_planned_too(start, target, craft, tilt, u):
+    sequence = planned(start, Goal("triple", target), craft, Orbit(A, np.radians(u), 0, tilt))
+    assert (
+        sequence.end.elements == pytest.approx(target.elements, abs=0.6)
+        and sequence.course.burns[0].start >= 0
+    )
+    assert sequence.dv < 1.1 * N * (abs(start.l) / (3 * np.pi) + abs(start.s - target.s) + abs(target.da))
+
+
+def test_a_pass_before_the_first_burn_counts():
+    start, orbit = formation(400, 300, 0, -90, offset=800), Orbit(A, np.radians(245))
+    with pytest.raises(OrbitError, match=r"Before the first burn may start, it comes within 0\.\d m"):
+        planned(start, Goal("escape"), Craft(keep_out=200), orbit, earliest=900)
+    assert planned(start, Goal("triple", SAFE), orbit=orbit, earliest=900).closest_approach < 1
+
+
+def test_a_long_escape_does_not_dawdle():
+    sequence = planned(UNSAFE, Goal("escape", within=50_000, along_track_only=True), Craft(keep_out=200))
+    assert sequence.course.end < 12_000 and abs(sequence.end.l) < 3000
+
+
 def test_what_follows_each_stop_is_as_a_plain_search_finds():
     sequence, step = planned(START, Goal("triple", TARGET)), expm(5 * hill_matrix())
     for burn, stop in zip(sequence.course.burns, sequence.stops, strict=True):

@@ -115,6 +115,17 @@ def test_a_fit_that_cannot_be_trusted_gets_its_reason(flight, length, spoil, rea
         batch.fit(time, spoil(measured), SIGMA, *fixes)
 
 
+@pytest.mark.parametrize(("seconds", "end"), [(40, 720), (40, 800), (0.5, 1000)])
+def test_thrust_that_was_not_commanded_never_gives_the_old_orbit(seconds, end):
+    fault = f"thruster-stuck,vehicle=sat2,thruster=2,duration={seconds},at=700"
+    flown = Flight("leo-navigation", 0, fault, duration=end, has_particles=False)
+    with pytest.raises(UserError, match="does not explain"):
+        fitted(flown, end - 600, end, end)
+    if end == 1000:  # the newest arc shortens itself to what came after
+        found = fitted(flown, end - 600, end, end, may_shorten=True)
+        assert found.fit.formation.da == pytest.approx(2 * seconds / 150 / 1.1032e-3, abs=0.5)
+
+
 def test_an_arc_with_a_burn_is_refused_and_the_newest_arc_leaves_it_out():
     flown = Flight("leo-avoidance", duration=1400)
     (burnt,) = flown.read("sat2/burn", "time")

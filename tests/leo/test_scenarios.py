@@ -52,6 +52,15 @@ def test_the_achieved_dv_is_the_true_one_even_when_the_thruster_is_dead():
 
 
 @pytest.mark.slow
+def test_a_burn_that_misses_its_dv_calls_off_the_rest():
+    flight = Flight("leo-reconfigure", 0, "thruster-dead,vehicle=sat2,thruster=2", duration=2000)
+    first, *rest = flight.commands[:4]
+    assert (
+        first.facts["missed"] and [one.remark for one in rest] == ["called off, as burn 1 missed its Δv"] * 3
+    )
+
+
+@pytest.mark.slow
 def test_burns_have_a_length_and_errors_of_one_per_cent_and_half_a_degree():
     errors = []
     for seed in range(40):

@@ -56,7 +56,11 @@ def test_an_alarm_slows_the_demo_and_offers_an_escape_that_ends_safe(demo):
     until(lambda: "Path: it comes no closer than" in box.view.passed.text())
     confirm(window)
     until(lambda: "off by" in rows(panel(window, "burns").table)[-1][2])
-    until(lambda: "m clear" in panel(window, "safety").caption.text() and not window.session.active_alarms)
+    until(
+        lambda: (
+            "m off the track" in panel(window, "safety").caption.text() and not window.session.active_alarms
+        )
+    )
 
 
 @pytest.mark.slow

@@ -18,6 +18,9 @@ _FEWEST = 10  # measurements
 _LONGEST = 12_000.0  # s, about two orbits
 _FARTHEST_FIX = 600.0  # s
 _WORST_RMS, _MOST_REJECTED = 2.0, 0.25
+_RUN, _PARTS = 10, 10  # measurements in a row, and parts of the arc, in which a departure is looked for
+_LEAN_SIGMAS, _LEAST_LEAN = 4.5, 0.3  # of a part's mean; and of one measurement, for the model's own error
+_EXACT_FOR = 3000.0  # s, after which that error grows
 _BEYOND_J2 = 1e-4  # of the formation's size: about how much the rest of gravity makes mean elements ripple
 _WORST_DA = 1.0  # m (1σ), which alone makes the deputy drift by 9 m an orbit
 
@@ -83,6 +86,11 @@ def fit(time: Floats, measured: Floats, sigma: Floats, fix_time: Floats, fixes: 
             f"sensor's noise, with {found.is_rejected.any(axis=1).mean():.0%} rejected. The arc may hold "
             "thrust or a sensor fault, or be too long for the model."
         )
+    if (row := _departure(found.residuals / sigma, found.is_rejected, span)) is not None:
+        raise OrbitError(
+            f"The fit does not explain the measurements around {time[row]:.0f} s, which leave it together. "
+            "The arc may hold thrust that was not commanded, or be too long for the model."
+        )
     slopes = np.linalg.inv(orbit.hill(orbit.time))
     covariance = slopes @ found.covariance @ slopes.T
     if not (doubt := math.sqrt(covariance[0, 0])) <= _WORST_DA:
@@ -138,6 +146,24 @@ def _first_guess(slopes: Floats, positions: Floats) -> Floats:
         misses = np.linalg.norm(positions - slopes @ state, axis=1)
         is_kept = misses <= _OUTLIER * np.median(misses)
     return np.asarray(state, float)
+
+
+def _departure(scaled: Floats, is_rejected: np.ndarray, span: float) -> int | None:
+    """A row near which the residuals are not noise: most are rejected, or the others lean one way."""
+    rejected = np.asarray(is_rejected.any(axis=1))
+    if rejected[-_RUN // 2 :].all():  # thrust that has only just begun
+        return len(rejected) - 1
+    if (runs := np.convolve(rejected, np.ones(_RUN), "same")).max() >= _RUN - 1:
+        return int(runs.argmax())
+    for rows in np.array_split(np.arange(len(scaled)), min(_PARTS, len(scaled) // _FEWEST)):
+        count = np.maximum((~is_rejected[rows]).sum(axis=0), 1)
+        lean = np.where(is_rejected[rows], 0, scaled[rows]).sum(axis=0) / count
+        if (
+            abs(lean)
+            > np.maximum(_LEAN_SIGMAS / np.sqrt(count), _LEAST_LEAN * max(1, span / _EXACT_FOR) ** 2)
+        ).any():
+            return int(rows[len(rows) // 2])
+    return None
 
 
 def _scatter(residuals: Floats) -> Floats:

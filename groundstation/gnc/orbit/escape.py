@@ -18,6 +18,7 @@ _STEP, _MOST_STEPS = 10.0, 600  # s; a long maneuver has longer steps
 _SIDES = 16  # of the polygon that stands in for a circle
 _CLEARANCE = 1.03  # of the keep-out radius, for a path that has to be bent around it
 _HARMLESS_DA = 2.0  # m, which an escape leaves to a later trim, as it does the burns that do less
+_HASTE = 2e-3  # of the fuel, that an orbit sooner is worth
 _DETOURS = 6
 _NEGLIGIBLE = 1e-7  # m/s
 
@@ -39,6 +40,8 @@ class Program:
         self._coast, self._acceleration, self._step = coast, acceleration, duration / count
         self._axes = [1] if along_track_only else [0, 1, 2]
         self._middles = start + self._step * (np.arange(count) + 0.5)
+        # Of burns that cost the same, the sooner is safer, and leaves less time to drift.
+        self._costs = np.repeat(1 + _HASTE * (self._middles - start) / coast.orbit.period, len(self._axes))
         # The unknowns are Δv / n, in metres, which keeps the coefficients near 1 as HiGHS needs.
         self._effects = coast.orbit.n * coast.orbit.burn(self._middles, self._step)[..., self._axes]
 
@@ -126,7 +129,7 @@ class Program:
         slopes = np.vstack(blocks)
         limits = np.concatenate([limits - rows @ self._coast.at(time) for time, rows, limits in bounds])
         most = self._acceleration * self._step / orbit.n
-        result = linprog(np.ones(2 * slopes.shape[1]), np.hstack([slopes, -slopes]), limits, bounds=(0, most))
+        result = linprog(np.tile(self._costs, 2), np.hstack([slopes, -slopes]), limits, bounds=(0, most))
         if not result.success or result.x is None:
             return None
         forward, backward = result.x.reshape(2, len(self._middles), -1)

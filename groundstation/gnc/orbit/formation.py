@@ -123,6 +123,8 @@ class Orbit(NamedTuple):
                 "It is in metres, from the Earth's centre."
             )
         tilt = math.pi / 2 if self.inclination is None else self.inclination
+        if not 0 <= tilt <= math.pi:
+            raise OrbitError("An inclination is from 0° to 180°.")
         if not abs(math.sin(tilt)) >= _LEAST_TILT:
             raise OrbitError("The orbit is too near the equator for the model, which counts from the node.")
         most = _MOST_ECCENTRIC * min(1.0, abs(math.tan(tilt)))

@@ -17,6 +17,7 @@ _NEGLIGIBLE = 1e-7  # m/s
 _NO_DIRECTION = 1e-6  # m
 _LONGEST = 1 / 8  # of an orbit, for a burn that stands in for an impulse
 _PASSES = 12
+_ARRIVED = 0.01  # m
 
 
 def reconfigure(
@@ -27,14 +28,13 @@ def reconfigure(
     *,
     count: int = 3,
     steers_l: bool = True,
-    cross_track: bool = True,
 ) -> list[Burn]:
     """Burns that start from `earliest` on, and reach `target` as the last one ends.
 
     Two burns cannot steer l. Three that do not steer it are the symmetric ones, which leave it nearly alone.
     """
     orbit = coast.orbit
-    steered = np.array([1, steers_l and count == 3, 1, 1, cross_track, cross_track], float)
+    steered = np.array([1, steers_l and count == 3, 1, 1, 1, 1], float)
     change = steered * (target - coast.elements)
     first, normal = (orbit.passes(_phase(change, row, coast, earliest), earliest) for row in (2, 4))
     # The closed form knows neither J2 nor the burns' length, so what it misses by is added to its aim.
@@ -42,20 +42,46 @@ def reconfigure(
         aim = change.copy()
         for _ in range(_PASSES):
             first, normal = (_nearest(aim, row, coast, time) for row, time in ((2, first), (4, normal)))
-            burns = _burns(coast, aim, first, normal, count, acceleration)
-            if (longest := max(burn.duration for burn in burns)) > _LONGEST * orbit.period:
-                raise OrbitError(
-                    f"A burn would last {longest:.0f} s, which is too long to stand in for an impulse. "
-                    "Make the change in smaller steps."
-                )
-            needed = [burn for burn in burns if burn.cost > _NEGLIGIBLE]
-            course = coast._replace(burns=sorted(needed))
-            aim += steered * (target - course.at(course.end))
-        early = {bool(burn.dv[2]) for burn in needed if burn.start < earliest - 1e-6}
-        if not early:
-            return sorted(needed)
+            course = _flown(coast, _burns(coast, aim, first, normal, count, acceleration))
+            aim += (miss := steered * (target - course.at(course.end)))
+        early = {bool(burn.dv[2]) for burn in course.burns if burn.start < earliest - 1e-6}
+        if not early and abs(miss).max() < _ARRIVED:
+            return list(course.burns)
         first, normal = first + orbit.period * (False in early), normal + orbit.period * (True in early)
-    raise OrbitError("No sequence of impulses was found.")
+    return _at_fixed_times(coast, target, steered > 0, earliest, count, acceleration)
+
+
+def _flown(coast: Course, burns: list[Burn]) -> Course:
+    if (longest := max(burn.duration for burn in burns)) > _LONGEST * coast.orbit.period:
+        raise OrbitError(
+            f"A burn would last {longest:.0f} s, which is too long to stand in for an impulse. "
+            "Make the change in smaller steps."
+        )
+    return coast._replace(burns=sorted(burn for burn in burns if burn.cost > _NEGLIGIBLE))
+
+
+def _at_fixed_times(
+    coast: Course, target: Floats, is_steered: np.ndarray, earliest: float, count: int, acceleration: float
+) -> list[Burn]:
+    """For a change of a vector so small that the burns' own side effects would keep turning it.
+
+    The places then stay put, and a small radial and a second cross-track burn make up the difference.
+    """
+    orbit, period = coast.orbit, coast.orbit.period
+    soonest = earliest + _LONGEST * period / 2 * (acceleration < math.inf)
+    first, normal = (
+        orbit.passes(_phase(target - coast.elements, row, coast, soonest), soonest) for row in (2, 4)
+    )
+    slots = [(1, first + place * period / 2) for place in range(count)]
+    slots += [(0, first + period / 4), (2, normal), (2, normal + period / 4)]
+    sizes = np.zeros(len(slots))
+    for _ in range(_PASSES):
+        burns = [Burn.along(*slot, size, acceleration) for slot, size in zip(slots, sizes, strict=True)]
+        end = (course := _flown(coast, burns)).end  # it matters for l, if the target drifts
+        effects = [orbit.drift(end - time) @ orbit.burn(time)[:, axis] for axis, time in slots]
+        miss = target - course.at(end)
+        sizes += np.linalg.lstsq(np.array(effects).T[is_steered], miss[is_steered])[0]
+    return list(course.burns)
 
 
 def _phase(change: Floats, row: int, coast: Course, otherwise: float) -> float:

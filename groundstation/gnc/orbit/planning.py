@@ -41,7 +41,11 @@ class Craft(NamedTuple):
         return self.thrust / self.mass if self.thrust and self.mass else math.inf
 
     def fuel(self, dv: float) -> float | None:
-        return -self.mass * math.expm1(-dv / self.exhaust_speed) if self.mass and self.exhaust_speed else None
+        return (
+            abs(self.mass * math.expm1(-dv / self.exhaust_speed))
+            if self.mass and self.exhaust_speed
+            else None
+        )
 
     def burn(self, start: float, dv: tuple[float, float, float]) -> Burn:
         duration = max(map(abs, dv)) / self.acceleration
@@ -54,7 +58,7 @@ class Sequence:
     course: Course
     end: Formation  # as the last burn ends
     stops: list[Stop]  # after each burn
-    closest_approach: float  # m, from the earliest start until an orbit after the end
+    closest_approach: float  # m, from now until an orbit after the end
 
     @property
     def dv(self) -> float:
@@ -67,10 +71,19 @@ class Sequence:
         return min((stop.safe_distance for stop in counted), default=float(safe_distance(self.end.elements)))
 
 
-def plan(coast: Course, goal: Goal, craft: Craft, earliest: float) -> Sequence:
-    """Raises OrbitError in place of a plan that the model cannot vouch for, or that is not safe."""
-    orbit, keep_out = coast.orbit, craft.keep_out
+def plan(coast: Course, goal: Goal, craft: Craft, earliest: float, now: float | None = None) -> Sequence:
+    """`now` is by default the orbit's time.
+
+    Raises OrbitError in place of a plan that the model cannot vouch for, or that is not safe.
+    """
+    orbit, keep_out, now = coast.orbit, craft.keep_out, coast.orbit.time if now is None else now
     orbit.check(coast.elements)
+    floor = min(keep_out, 0.99 * coast.closest_approach(now, now))  # one that is inside may still leave
+    if (nearest := coast.closest_approach(now, earliest)) < floor:
+        raise OrbitError(
+            f"Before the first burn may start, it comes within {nearest:.1f} m, inside the {keep_out:g} m "
+            "keep-out zone. Shorten the lead."
+        )
     target = None if goal.target is None else goal.target.elements
     if target is not None:
         orbit.check(target, "The target")
@@ -91,8 +104,7 @@ def plan(coast: Course, goal: Goal, craft: Craft, earliest: float) -> Sequence:
     orbit.check(course.at(course.samples(earliest, end)), "On the way, the formation")
     if target is not None and not any(goal.tolerance):
         _check_arrival(course.at(arrival or course.end), target, goal)
-    nearest = course.closest_approach(earliest, end + orbit.period)
-    if nearest < min(keep_out, 0.99 * float(np.linalg.norm(coast.positions(np.array([earliest]))))):
+    if (nearest := course.closest_approach(now, end + orbit.period)) < floor:
         raise OrbitError(
             f"The path would come within {nearest:.1f} m, inside the {keep_out:g} m keep-out zone."
         )

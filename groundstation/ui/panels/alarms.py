@@ -88,6 +88,10 @@ class AlarmsPanel(Panel):
         alarms = session.open_alarms if session.view.is_live else list(session.alarms.values())
         self.shown = {alarm.id: alarm for alarm in sorted(alarms, key=lambda alarm: alarm.id)[-_MOST_ROWS:]}
         order = [(alarm.id, self._root(alarm)) for alarm in self.shown.values()]
+        if session.view.is_live:  # what is still wrong goes on top
+            order.sort(
+                key=lambda item: (item[1] is not None, item[1] is None and self.shown[item[0]].is_active)
+            )
         if order != self._order:
             self._order = order
             self._arrange()

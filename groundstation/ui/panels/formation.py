@@ -14,7 +14,7 @@ from groundstation.telemetry.column import real
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.queries import Curve, Envelope, Latest, Row
 from groundstation.telemetry.traffic import stale_after
-from groundstation.ui.canvas import LARGEST, Canvas, PlaneCanvas, faded, set_points
+from groundstation.ui.canvas import CIRCLE, LARGEST, Canvas, PlaneCanvas, faded, set_points
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec, Plane
 from groundstation.ui.panels.panel import Panel
@@ -24,7 +24,6 @@ from groundstation.ui.widgets import Label, column, row, set_tip
 
 _TRAIL_POINTS = 300
 _TRAIL = 60.0  # s, or that many points' worth for a slow sender
-_CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 41)), np.sin(np.linspace(0, 2 * np.pi, 41))])
 _NOTHING: Array = np.empty((0, 3))
 _PLANES: tuple[Plane, ...] = get_args(Plane)
 
@@ -168,7 +167,7 @@ class FormationPanel(Panel):
         centre, stale = flatten(position[None]), self.session.is_stale(name) or now - state.time > limit
         radius = real(info.values.get("radius")) if info else None
         radius = min(max(radius or 0.0, 9 * float(self.canvas.box.viewPixelSize()[0])), LARGEST)
-        body = [centre + radius * _CIRCLE, np.full((1, 2), np.nan)]
+        body = [centre + radius * CIRCLE[::3], np.full((1, 2), np.nan)]
         if (attitude := _numbers(state, "attitude", 4)) is not None and attitude.any():
             axes = quaternion.matrix(attitude / np.linalg.norm(attitude)).T[
                 : 3 if self.projection.is_free else 1

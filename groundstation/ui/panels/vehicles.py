@@ -62,6 +62,7 @@ class Card(QFrame):
         vitals = [] if battery is None else [f"{battery:.1f} V"]
         vitals += [] if rate is None else [f"{0 if stale else rate:.0f} msg/s", f"{lost or 0:.0f} lost"]
         loaded = [str(values[name]) for name in ("plan", "gains") if name in values]
+        loaded = [f"{str(values['mode']).capitalize()} mode", *loaded] if "mode" in values else loaded
         self.fuel.say(" · ".join(fuel) or "No fuel telemetry", "faint" if stale or not fuel else "")
         self.outlook.say(
             ""
@@ -71,7 +72,7 @@ class Card(QFrame):
             else "Empty"
         )
         self.vitals.say(" · ".join(vitals), "faint")
-        self.loaded.say(" · ".join(loaded), "faint", f"Plan and gains on board: {', '.join(loaded)}")
+        self.loaded.say(" · ".join(loaded), "faint", f"On board: {', '.join(loaded)}")
         for label in (self.outlook, self.vitals, self.loaded):
             label.setVisible(bool(label.text()))
         self.gauge.setVisible(share is not None)

@@ -84,9 +84,10 @@ class BurnsPanel(Panel):
         session, facts, achieved = self.session, entry.facts, entry.facts.get("achieved")
         text, tone = wording.stage(entry, session.clock(entry.vehicle))
         if achieved:
-            text = f"✓ {str(facts['verdict']).replace(' mm/s', '').removeprefix('achieved ')}"
+            mark = text[0] if entry.stage == "completed" else "▲ stopped:"
+            text = f"{mark} {str(facts['verdict']).replace(' mm/s', '').removeprefix('achieved ')}"
         time = facts.get("due") or entry.time
-        is_void = entry.is_final and entry.stage != "completed"
+        is_void = entry.is_final and entry.stage != "completed" and not achieved
         return _Line(
             time, entry.vehicle, tuple(facts["args"]["dv"]), text, tone, achieved and tuple(achieved), is_void
         )

@@ -82,7 +82,7 @@ class DeterminationPanel(FittingPanel):
         )
         foot = row(self.safety, self.covariance)
         foot.setStretch(0, 1)
-        heading = Label("Residuals:  • kept   × rejected", "faint")
+        heading = Label("Residuals:  • kept   × rejected, and at the edge if beyond it", "faint")
         layout = column(
             top, weights, self.overview, heading, *self.residuals, self.outcome, foot, margin=6, spacing=3
         )

@@ -11,7 +11,7 @@ from groundstation.gnc.orbit.planning import Sequence
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.queries import Envelope, Row
-from groundstation.ui.canvas import faded, set_points
+from groundstation.ui.canvas import CIRCLE, faded, set_points
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.orbit.elements import NO_ORBIT, ask_elements, element_topics, formation_of
@@ -20,7 +20,6 @@ from groundstation.ui.session import Session
 
 _LONGEST_TRAIL = 18_000.0  # s, about three orbits; a longer one would be drawn from too few points
 _TURN = np.linspace(0, math.tau, 121)
-_CIRCLE = np.column_stack([np.cos(_TURN), np.sin(_TURN)])
 _NOTHING = np.empty((0, 2))
 
 
@@ -73,13 +72,13 @@ class HillPanel(_OrbitPlane):
                 max((row.values.get("keep_out", 0) for row in rows.values()), default=0),
                 self._plan(),
             )
-            set_points(self.zone, zone * _CIRCLE if zone else _NOTHING)
+            set_points(self.zone, zone * CIRCLE if zone else _NOTHING)
             set_points(self.planned, planned)
             self._describe(
                 rows, "― flown" + "   ┅ planned" * bool(len(planned)) + "   ◌ keep-out" * bool(zone)
             )
             self.canvas.hint.say("" if paths else NO_ORBIT, "faint")
-            self.canvas.fit(np.concatenate([ends, zone * _CIRCLE, planned, *paths.values()]))
+            self.canvas.fit(np.concatenate([ends, zone * CIRCLE, planned, *paths.values()]))
 
         return draw
 
@@ -120,7 +119,7 @@ class SafetyPanel(HillPanel):
         distance = f"{unescape(worst)}: {known[worst][0].values['safe_distance']:.0f} m"
         is_unsafe = margins[worst] < 0
         self.caption.say(
-            f"◆ {distance}, not safe" if is_unsafe else f"{distance} clear",
+            f"◆ {distance}, not safe" if is_unsafe else f"{distance} off the track",
             "warning" if is_unsafe else "faint",
         )
 

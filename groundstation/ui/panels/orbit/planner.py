@@ -7,7 +7,7 @@ from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QHeaderView, QLineEdit, QTreeWidgetItem
 
 from groundstation.commanding import orbit_words
-from groundstation.commanding.determination import USUAL_LEAD, Determination
+from groundstation.commanding.determination import BURNS_WAIT, USUAL_LEAD, Determination
 from groundstation.commanding.maneuvers import Maneuver, read_maneuver
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
@@ -62,6 +62,7 @@ class PlannerPanel(FittingPanel):
             "Open…", lambda: choose_file(self, "Open a maneuver", Path.cwd(), "toml", self._open)
         )
         self._maneuver: Maneuver | None = None
+        self._aborts = session.aborts
         self._lay_out()
         self._forget()
         self.method.currentIndexChanged.connect(self._forget)
@@ -119,6 +120,9 @@ class PlannerPanel(FittingPanel):
 
         def draw() -> None:
             fit()
+            if self._aborts != session.aborts and self.work.is_sent:
+                self._forget()
+            self._aborts = session.aborts
             self._show_present(formation_of(latest.value) if latest else None)
             is_escape, vehicles = _METHODS[self.method.currentText()] == "escape", [self.work.vehicle or ""]
             for widget in (self.within, self.along_track):
@@ -157,11 +161,7 @@ class PlannerPanel(FittingPanel):
             and one.stage in ("accepted", "executing")
             for one in entries
         )
-        return (
-            "Burns are waiting on board. Let them run, or cancel them, before planning more."
-            if is_waiting
-            else None
-        )
+        return BURNS_WAIT if is_waiting else None
 
     def _staleness(self) -> str | None:
         if not (self._maneuver and self.work.sequence):
