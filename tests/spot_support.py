@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from groundstation.archive.column_map import load_map
+from groundstation.archive.logs.column_map import load_map
 from groundstation.station.offline import record_logs
 from groundstation.station.recordings import open_recording
 from support import whole

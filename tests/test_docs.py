@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from groundstation.archive.column_map import load_map
+from groundstation.archive.logs.column_map import load_map
 from groundstation.commanding.maneuvers import read_maneuver
 from groundstation.commanding.orders import read_impulse, upload
 from groundstation.link.sockets import free_endpoints

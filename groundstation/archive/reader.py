@@ -11,6 +11,7 @@ import msgspec
 import numpy as np
 
 from groundstation.archive import schema
+from groundstation.archive.hdf5 import check_dataset, refuse_links
 from groundstation.errors import UserError
 from groundstation.telemetry import packets
 from groundstation.telemetry.column import Column
@@ -21,8 +22,6 @@ from groundstation.telemetry.history import History
 from groundstation.telemetry.names import DERIVED, derived_topic, natural_order
 from groundstation.telemetry.pyramid import FAN, Pyramid
 from groundstation.telemetry.series import Series
-
-_MOST_COMPRESSION = 1100  # gzip's limit; a time column that claims more rows than that allows is not real
 
 
 class Recording:
@@ -68,10 +67,7 @@ class Recording:
             raise UserError(f"{self.path} is not a recording: it is an HDF5 file with no format_version.")
         if int(version) > schema.FORMAT_VERSION:
             raise UserError(f"{self.path} has format_version {version}; it needs a newer groundstation.")
-        if link := self._file.visititems_links(
-            lambda name, link: None if type(link) is h5py.HardLink else name
-        ):
-            raise UserError(f"{self.path} has a link at {link}, which a recording may not have.")
+        refuse_links(self._file)
         groups = dict(self._topic_groups())
         for topic in sorted(
             groups, key=lambda topic: (groups[topic].attrs.get("order", 0), natural_order(topic))
@@ -79,15 +75,15 @@ class Recording:
             self.history.add(self._series(topic, groups[topic]))
         if "events" in self._file:
             table = self._file["events"]
-            numbers = [self._dataset(table[name])[:].tolist() for name in schema.EVENT_NUMBERS]
-            texts = [self._dataset(table[name]).asstr()[:].tolist() for name in schema.EVENT_TEXTS]
+            numbers = [check_dataset(table[name])[:].tolist() for name in schema.EVENT_NUMBERS]
+            texts = [check_dataset(table[name]).asstr()[:].tolist() for name in schema.EVENT_TEXTS]
             for time, received, kind, vehicle, message, detail in zip(*numbers, *texts, strict=True):
                 self.history.events.append(Event(time, received, kind, vehicle, message, json.loads(detail)))
         if "configuration" in self._file:
-            self.history.configuration = json.loads(self._dataset(self._file["configuration"])[()])
+            self.history.configuration = json.loads(check_dataset(self._file["configuration"])[()])
         if "dictionary" in self._file:
             self.history.dictionary = msgspec.json.decode(
-                self._dataset(self._file["dictionary"])[()], type=Dictionary
+                check_dataset(self._file["dictionary"])[()], type=Dictionary
             )
 
     def _topic_groups(self) -> Iterator[tuple[str, h5py.Group]]:
@@ -98,10 +94,10 @@ class Recording:
 
     def _series(self, topic: str, group: h5py.Group) -> Series:
         datasets = {
-            name: self._dataset(item) for name, item in group.items() if isinstance(item, h5py.Dataset)
+            name: check_dataset(item) for name, item in group.items() if isinstance(item, h5py.Dataset)
         }
         time = datasets["time"]
-        if time.ndim != 1 or len(time) * 8 > _MOST_COMPRESSION * self._file.id.get_filesize():
+        if time.ndim != 1:
             raise ValueError(f"{time.name} has the impossible shape {time.shape}")
         datasets = {
             "session_time": time,
@@ -141,15 +137,8 @@ class Recording:
             dataset = self._file.get(schema.level_path(topic, name, level))
             if getattr(dataset, "shape", None) != (len(column) // FAN**level, 2, *column.shape):
                 break
-            levels.append(_column(self._dataset(dataset)))
+            levels.append(_column(check_dataset(dataset)))
         return levels
-
-    def _dataset(self, dataset: h5py.Dataset) -> h5py.Dataset:
-        if dataset.is_virtual or dataset.external:
-            raise UserError(
-                f"{self.path} keeps {dataset.name} in another file, which a recording may not do."
-            )
-        return dataset
 
 
 def session_of(path: Path) -> str | None:

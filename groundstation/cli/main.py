@@ -32,7 +32,7 @@ from groundstation.cli import (
     sim,
 )
 from groundstation.cli.terminal import Key, Operator, require_display, sign_in, warn
-from groundstation.errors import UserError
+from groundstation.errors import NoMap, UserError
 
 app = typer.Typer(
     add_completion=False,
@@ -98,6 +98,6 @@ def main() -> None:
         app(prog_name="groundstation")
     except (UserError, OSError) as error:
         warn(f"Error: {error}")
-        sys.exit(1)
+        sys.exit(NoMap.EXIT_CODE if isinstance(error, NoMap) else 1)
     finally:
         zmq.Context.instance().destroy()  # waits for each socket's linger, so that last messages leave

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,7 +15,9 @@ from typing import Annotated
 import typer
 
 from groundstation.errors import UserError
+from groundstation.files.progress import Progress
 
+_PATIENCE = 1.0  # s
 _BACKLOG = 1000  # lines
 
 
@@ -92,6 +95,30 @@ def never_waiting() -> Iterator[Callable[[str], None]]:
     finally:
         offer(None)
         writer.join(1.0)
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """On standard error, if the work lasts: a bar on a terminal, and otherwise a line now and then."""
+    from rich import progress
+    from rich.console import Console
+    from rich.markup import escape
+
+    bar = progress.Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
+    task, due = bar.add_task(""), time.monotonic() + _PATIENCE
+
+    def show(doing: str, share: float) -> None:
+        nonlocal due
+        bar.update(task, description=escape(_printable(doing)), completed=100 * share)
+        if time.monotonic() > due:
+            due = time.monotonic() + _PATIENCE
+            warn(f"{_printable(doing)}: {100 * share:.0f} %") if bar.disable else bar.start()
+
+    try:
+        yield show
+    finally:
+        if bar.live.is_started:
+            bar.stop()
 
 
 def _printable(message: str) -> str:

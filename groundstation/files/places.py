@@ -21,6 +21,16 @@ def layouts_folder() -> Path:
     return _folder("layouts", platformdirs.user_config_path("groundstation", False) / "layouts")
 
 
+def maps_folder() -> Path:
+    """Where the user's own column maps are kept."""
+    return _folder("maps", platformdirs.user_config_path("groundstation", False) / "maps")
+
+
+def cache_folder() -> Path:
+    """For what can be worked out again."""
+    return _folder("cache", platformdirs.user_cache_path("groundstation", False))
+
+
 def preferences_file() -> Path:
     """Where the window remembers its theme and the last connection."""
     return _folder("settings", platformdirs.user_config_path("groundstation", False)) / "window.ini"

@@ -13,6 +13,7 @@ import tomli_w
 from msgspec import inspect
 
 from groundstation.errors import UserError
+from groundstation.files.sheet import Sheet
 from groundstation.files.table import Table
 from groundstation.files.text import read_text
 
@@ -86,7 +87,7 @@ def _tidy(value: Any, info: inspect.Type, where: str, folder: Path | None) -> An
         raise msgspec.ValidationError(f"Expected a finite number, got {value} - at `{where}`")
     match info, value:
         case inspect.Metadata(extra={"columns": columns}), str() if folder:
-            return Table(folder / value).select(columns)
+            return Table(Sheet(folder / value)).select(columns)
         case inspect.Metadata(), _:
             return _tidy(value, info.type, where, folder)
         case inspect.UnionType(), _:

@@ -71,7 +71,7 @@ class Mirrors:
         self._decided: set[str] = set()
 
     def feed(self, blocks: list[Block], final: bool = False) -> list[Finding]:
-        for block in blocks:
+        for block in (one for one in blocks if not self._facts.is_ephemeris(one.vehicle)):
             self._waiting.setdefault(block.vehicle, []).append(block)
         routed: dict[str, list[Block]] = {}
         for vehicle, own in list(self._waiting.items()):

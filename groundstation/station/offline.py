@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from itertools import pairwise
 from pathlib import Path
 
 import msgspec
 import numpy as np
 
-from groundstation.archive.column_map import ColumnMap
-from groundstation.archive.importer import read_logs
+from groundstation.archive.logs.column_map import ColumnMap
+from groundstation.archive.logs.importer import read_logs
 from groundstation.errors import UserError
+from groundstation.files.progress import Progress, silent
 from groundstation.plugin import Scenario
 from groundstation.simulation.bench import Collector
 from groundstation.simulation.runner import Sortie, fly_offline
@@ -60,21 +62,33 @@ def fly_through(pipeline: Pipeline, scenario: Scenario, sortie: Sortie) -> Itera
 
 
 def record_logs(
-    logs: Sequence[Path], layout: ColumnMap, out: Path, dictionaries: Sequence[Layer] = ()
-) -> list[str]:
-    """Returns the notes on what was left out, which the recording keeps too."""
-    with claim(out) as path:
-        blocks, notes = read_logs(logs, layout)
-        names = ["/".join(log.absolute().parts[-2:]) for log in logs]
-        source = {"imported": names, "map": msgspec.to_builtins(layout), "notes": notes}
+    logs: Sequence[Path],
+    layout: ColumnMap | None,
+    out: Path | None,
+    dictionaries: Sequence[Layer] = (),
+    progress: Progress = silent,
+) -> tuple[Path, list[str]]:
+    """Returns the recording, and the notes on what was left out, which it keeps too."""
+    with claim(out, logs[0].absolute().stem[:80], is_dated=False) as path:
+        found = read_logs(logs, layout, progress)
+        names = ["/".join(log.absolute().parts[-2:]) for log in found.paths]
+        source = {"imported": names, "maps": msgspec.to_builtins(found.maps), "notes": found.notes}
         pipeline = Pipeline(new_configuration(dictionaries, **source))
-        write_whole(path, pipeline, map(pipeline.accept, _in_step(blocks)))
-    return notes
+        start = min(float(block.time[0]) for block in found.blocks)
+        for note in found.notes:
+            pipeline.note(Event(start, start, "import", "", note))
+        write_whole(path, pipeline, map(pipeline.accept, _in_step(found.blocks, progress)))
+    return path, found.notes
 
 
-def _in_step(blocks: list[Block]) -> Iterator[list[Block]]:
+def _in_step(blocks: list[Block], progress: Progress) -> Iterator[list[Block]]:
     """Cuts whole topics at the same moments, so that they reach the pipeline as they would live."""
-    cuts = np.unique(np.concatenate([block.time[_ROWS_AT_ONCE::_ROWS_AT_ONCE] for block in blocks]))
-    for start, end in zip([-np.inf, *cuts], [*cuts, np.inf], strict=True):
+    times = np.sort(np.concatenate([block.time for block in blocks]))
+    cuts, start = [], -np.inf
+    while start < np.inf:  # the next cut is where the first topic has had its fill
+        rows = ((block.time, np.searchsorted(block.time, start, "right") + _ROWS_AT_ONCE) for block in blocks)
+        cuts.append(start := min(time[row] if row < len(time) else np.inf for time, row in rows))
+    for start, end in pairwise([-np.inf, *cuts]):
+        progress("Recording", float(np.searchsorted(times, start)) / len(times))
         pieces = (block.take(slice(*np.searchsorted(block.time, [start, end]))) for block in blocks)
         yield [piece for piece in pieces if len(piece)]

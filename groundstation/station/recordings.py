@@ -42,8 +42,8 @@ def exclusive(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def claim(path: Path | None, label: str = "session") -> Iterator[Path]:
-    """Reserves a name that nothing has yet: `path`, or else a dated one in the recordings folder."""
+def claim(path: Path | None, label: str = "session", is_dated: bool = True) -> Iterator[Path]:
+    """Reserves a name that nothing has yet: `path`, or else one in the recordings folder."""
     if path is not None:
         if not path.absolute().parent.is_dir():
             raise UserError(f"Cannot write {path}: the folder {path.parent} does not exist.")
@@ -52,7 +52,7 @@ def claim(path: Path | None, label: str = "session") -> Iterator[Path]:
                 raise UserError(f"{path} already exists, and is never overwritten. Choose another name.")
             yield path.absolute()
         return
-    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{label}"
+    stem = f"{time.strftime('%Y-%m-%d_%H-%M-%S')}_{label}" if is_dated else label
     for number in count(1):
         candidate = places.recordings_folder() / f"{stem}{f'_{number}' if number > 1 else ''}.h5"
         claimed = False

@@ -7,7 +7,7 @@ import msgspec
 
 class Event(msgspec.Struct, frozen=True):
     """`kind` is one of: vehicle, restart, step, skipped, command, refusal, authority, prediction, alarm,
-    limits, tank, station.
+    limits, tank, station, note, import.
     """
 
     time: float  # s, session time; NaN before any telemetry

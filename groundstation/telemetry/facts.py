@@ -26,6 +26,10 @@ class Facts:
     def testbed(self, vehicle: str) -> str | None:
         return self.text(vehicle, "testbed")
 
+    def is_ephemeris(self, vehicle: str) -> bool:
+        """Whether its states come from an orbit in a named frame, which no kinematic mirror can follow."""
+        return self.text(vehicle, "frame") is not None and self.testbed(vehicle) is None
+
     def text(self, vehicle: str, name: str) -> str | None:
         value = self._told.get((vehicle, name))
         return value if isinstance(value, str) else None

@@ -14,8 +14,9 @@ _ANY_PACKET = {"timestamp": _NUMBER, "seq": _COUNT, "stored": _COUNT, "source": 
 _PACKETS = {
     "state": _STATE,
     "truth": _STATE,
-    "reference": {"position": _VECTOR, "velocity": _VECTOR, "scored": _COUNT},
+    "reference": _STATE | {"scored": _COUNT},
     "orbit": {"position": _VECTOR, "velocity": _VECTOR},
+    "ephemeris": {"position": _VECTOR, "velocity": _VECTOR},
     "ranging": dict.fromkeys(("range", "azimuth", "elevation"), _NUMBER),
     "thrusters": {"on_time": Meaning("list")},
     "health": dict.fromkeys(("fuel_used", "fuel_left", "battery"), _NUMBER),

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from groundstation.archive.column_map import load_map
-from groundstation.archive.importer import read_logs
+from groundstation.archive.logs.column_map import load_map
+from groundstation.archive.logs.importer import read_logs
 from groundstation.errors import UserError
 
 MAP = """

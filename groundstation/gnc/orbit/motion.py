@@ -51,6 +51,25 @@ def nearest_fix(times: Floats, fixes: Floats, wanted: Floats) -> Floats:
     return propagate(fixes[rows], wanted - times[rows])
 
 
+def between_fixes(times: Floats, fixes: Floats, wanted: Floats, widest: float) -> Floats:
+    """Inertial states at the `wanted` times; NaN unless at a fix, or between two at most `widest` s apart.
+
+    Each is carried on from the fix before. A cubic spreads out what that would miss the next fix by.
+    """
+    before = np.searchsorted(times, wanted, side="right").clip(min=1) - 1
+    after = np.minimum(before + 1, len(times) - 1)
+    elapsed, span = wanted - times[before], times[after] - times[before]
+    states = np.where((elapsed == 0)[:, None], fixes[before], np.nan)
+    if (inside := (elapsed > 0) & (elapsed < span) & (span <= widest)).any():
+        first, span = fixes[before[inside]], span[inside, None]
+        miss, s = fixes[after[inside]] - propagate(first, span[:, 0]), elapsed[inside, None] / span
+        place, speed = miss[:, :3], miss[:, 3:] * span
+        position = s * s * ((3 - 2 * s) * place + (s - 1) * speed)
+        velocity = s * (6 * (1 - s) * place + (3 * s - 2) * speed) / span
+        states[inside] = propagate(first, elapsed[inside]) + np.hstack([position, velocity])
+    return states
+
+
 def _split(state: Floats) -> _Parts:
     return list(state.tolist() if state.ndim == 1 else np.moveaxis(state, -1, 0))
 

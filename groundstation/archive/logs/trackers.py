@@ -1,0 +1,169 @@
+"""The exports of motion-capture systems. Each has a header from which its column map follows."""
+
+import re
+from typing import Any
+
+from groundstation.archive.logs.column_map import ColumnMap
+from groundstation.errors import UserError
+from groundstation.files.sheet import Sheet, fold, is_number, plain
+from groundstation.files.table import Table
+from groundstation.files.toml import convert
+
+_HEAD = 100  # lines in which a format shows itself
+_MOTIVE_UNITS = {"meters": "m", "centimeters": "cm", "millimeters": "mm"}
+_VICON_SECTIONS = ("objects", "segments", "trajectories")  # the best first
+_VICON_OTHERS = ("devices", "joints", "model outputs")
+_BODY = 16  # values, in a Qualisys row
+Mapped = tuple[Table, ColumnMap]
+
+
+def read_tracker(sheet: Sheet) -> Mapped | None:
+    """None if it is no tracker's export."""
+    starts = {fold(words[0]): row for row in sheet.filled(0, _HEAD)[::-1] if (words := sheet.words(row))}
+    if "format version" in starts:
+        return _motive(sheet, starts["format version"])
+    if "no_of_frames" in starts:
+        return _qualisys(sheet, starts)
+    if "frame" in starts and starts.keys() & {*_VICON_SECTIONS, *_VICON_OTHERS}:
+        return _vicon(sheet)
+    return None
+
+
+def _motive(sheet: Sheet, first: int) -> Mapped:
+    pairs = sheet.words(first)
+    settings = dict(zip(map(fold, pairs[::2]), map(fold, pairs[1::2]), strict=False))
+    rows = {row: sheet.words(row) for row in sheet.filled(first + 1, first + _HEAD)}
+    last = next((row for row, cells in rows.items() if cells and fold(cells[0]) == "frame"), None)
+    above = [cells for row, cells in rows.items() if last and row < last]
+    if last is None or len(above) < 3:
+        raise UserError(
+            f"{sheet.path} is a Motive export with no header of names. Export it with its header."
+        )
+    unit, rotation = settings.get("length units", ""), settings.get("rotation type", "quaternion")
+    if unit not in _MOTIVE_UNITS:
+        raise UserError(f"{sheet.path}, line {first + 1}: the length unit is `{unit}`, which is not known.")
+    width = max(map(len, (rows[last], *above)))
+    header = [cells + [""] * (width - len(cells)) for cells in (above[0], above[1], above[-1], rows[last])]
+    things: dict[tuple[str, str], dict[str, int]] = {}
+    for place, (kind, name, quantity, axis) in list(enumerate(zip(*header, strict=True), 1))[2:]:
+        own = things.setdefault((fold(kind), name), {})
+        if own.setdefault(f"{fold(quantity)} {fold(axis)}", place) != place and fold(kind) == "rigid body":
+            raise UserError(f"{sheet.path} has two rigid bodies called {name}. Rename one in Motive.")
+    vehicles = {}
+    for (kind, name), own in things.items():
+        if kind == "rigid body" and (position := _pick(own, "position ", "xyz")):
+            key, axes = ("attitude", "xyzw") if rotation == "quaternion" else ("euler", rotation)
+            vehicles[name] = {"state": {"position": position, key: _pick(own, "rotation ", axes)}}
+    if not vehicles:
+        raise UserError(
+            f"{sheet.path} has no rigid body. Export rigid bodies, or give a map for its markers."
+        )
+    table = Table(sheet, slice(last + 1, None), {2, *(max(own.values()) for own in things.values())})
+    table.notes.append(f"{sheet.path}: kept the file's axes; in Motive y is up unless it was changed")
+    if others := len(things) - len(vehicles):
+        table.notes.append(f"{sheet.path}: left out {others} markers or bones")
+    _count(table, settings.get("total exported frames", ""))
+    keys = {"time": 2, "length_unit": _MOTIVE_UNITS[unit], "angle_unit": "deg"}
+    order = {} if rotation == "quaternion" else {"euler_order": rotation}
+    return table, _map(sheet, "OptiTrack Motive CSV", vehicles, **keys, **order)
+
+
+def _vicon(sheet: Sheet) -> Mapped:
+    """An export may have several sections: a title, a rate, names, axes, units, and then the rows."""
+    worded = [row for row, line in enumerate(sheet.lines) if line.lstrip(' "')[:1].isalpha()]
+    titles = {fold(words[0]): row for row in worded if len(words := sheet.words(row)) == 1}
+    title = next((title for title in _VICON_SECTIONS if title in titles), None)
+    if title is None:
+        raise UserError(f"{sheet.path} is a Vicon export with no objects, segments or trajectories.")
+    rows = sheet.filled(titles[title] + 1, titles[title] + _HEAD)[:4]
+    if len(rows) < 4 or fold(sheet.words(rows[2])[0]) != "frame":
+        raise UserError(
+            f"{sheet.path}, line {titles[title] + 1}: the rate, names, axes and units must follow."
+        )
+    rate, names, axes, units = map(sheet.words, rows)
+    things: list[tuple[str, dict[str, int]]] = []
+    for place, axis in list(enumerate(axes, 1))[2:]:
+        if name := "".join(names[place - 1 : place]):
+            things.append((re.sub(r"^global angle (\(.*?\) )?", "", name, flags=re.IGNORECASE), {}))
+        if things:
+            things[-1][1].setdefault(fold(axis), place)
+    vehicles: dict[str, dict[str, Any]] = {}
+    lengths, angles = set[str](), set[str]()
+    for name, own in things:
+        if position := _pick(own, "t", "xyz") or _pick(own, "", "xyz"):
+            quaternion, turn = _pick(own, "r", "xyzw"), _pick(own, "r", "xyz")
+            state = {"attitude": quaternion} if quaternion else {"rotation_vector": turn}
+            subject, _, segment = name.partition(":")
+            is_only = sum(other.partition(":")[0] == subject for other, _ in things) == 1
+            label = subject if segment and is_only else name
+            vehicles[_unique(label, vehicles)] = {"state": {"position": position, **state}}
+            lengths.update(units[position[0] - 1 : position[0]])
+            angles.update(units[turn[0] - 1 : turn[0]] if turn and not quaternion else ())
+    if not vehicles or len(lengths) != 1 or len(angles) > 1:
+        raise UserError(f"{sheet.path}, line {rows[3] + 1}: the positions must all be in one named unit.")
+    end = min((row for row in titles.values() if row > rows[3]), default=None)
+    table = Table(sheet, slice(rows[3] + 1, end), {2, *(max(own.values()) for _, own in things)})
+    if others := [one for one in titles if one != title and one in (*_VICON_SECTIONS, *_VICON_OTHERS)]:
+        table.notes.append(f"{sheet.path}: read the {title}, and left out: {', '.join(others)}")
+    frequency = _rate(sheet, rows[0], rate[0])
+    keys = {"length_unit": lengths.pop(), "angle_unit": angles.pop() if angles else "rad"}
+    return table, _map(
+        sheet, "Vicon CSV", vehicles, time=1, rate=frequency, time_offset=-1 / frequency, **keys
+    )
+
+
+def _qualisys(sheet: Sheet, starts: dict[str, int]) -> Mapped:
+    def setting(key: str) -> list[str]:
+        return sheet.words(starts[key])[1:] if key in starts else []
+
+    if not (names := setting("body_names")) or not setting("frequency"):
+        kind = "".join(setting("data_included")) or "other"
+        raise UserError(f"{sheet.path} is a Qualisys export of {kind} data, with no bodies. Export 6D data.")
+    rows = sheet.filled(starts["body_names"] + 1, starts["body_names"] + _HEAD + 4 * len(names))
+    first = next((row for row in rows if is_number(sheet.cells(row)[0])), len(sheet.lines))
+    header = list(map(fold, sheet.words(rows[rows.index(first) - 1]))) if first in rows[1:] else []
+    width = len(sheet.words(first)) if first in rows else 0
+    # Newer versions put a frame and a time first. Only some leave an empty field between bodies.
+    lead = sum(word in ("frame", "time") for word in header[:2])
+    stride = _BODY + (width > lead + _BODY * len(names))
+    if width != lead + stride * (len(names) - 1) + _BODY:
+        raise UserError(f"{sheet.path}, line {first + 1}: it must have {_BODY} values for each body.")
+    vehicles: dict[str, dict[str, Any]] = {}
+    for number, name in enumerate(names):
+        at = lead + 1 + stride * number
+        matrix = [at + 7 + 3 * column + row for row in range(3) for column in range(3)]
+        state = {"position": [at, at + 1, at + 2], "matrix": matrix, "lost_if_negative": at + 6}
+        vehicles[_unique(name, vehicles)] = {"state": state}
+    table = Table(sheet, slice(first, None), {width})
+    _count(table, "".join(setting("no_of_frames")[:1]))
+    rate = _rate(sheet, starts["frequency"], setting("frequency")[0])
+    timing = {"time": header.index("time") + 1} if "time" in header[:2] else {"rate": rate}
+    return table, _map(sheet, "Qualisys 6D TSV", vehicles, length_unit="mm", **timing)
+
+
+def _pick(columns: dict[str, int], prefix: str, axes: str) -> list[int] | None:
+    found = [columns[prefix + axis] for axis in axes if prefix + axis in columns]
+    return found if len(found) == len(axes) else None
+
+
+def _unique(name: str, taken: dict[str, Any]) -> str:
+    return name if name not in taken else f"{name} ({len(taken) + 1})"
+
+
+def _rate(sheet: Sheet, row: int, cell: str) -> float:
+    if not (is_number(cell) and 0 < (rate := float(plain(cell).replace(",", "."))) < 1e9):
+        raise UserError(f"{sheet.path}, line {row + 1}: `{cell[:40]}` is not a frame rate.")
+    return rate
+
+
+def _count(table: Table, stated: str) -> None:
+    if stated.isdecimal() and int(stated) != len(table):
+        table.notes.append(f"{table.path}: its header says {stated} frames, and it has {len(table)}")
+
+
+def _map(sheet: Sheet, name: str, vehicles: dict[str, Any], **keys: object) -> ColumnMap:
+    for vehicle in vehicles.values():
+        vehicle["state"] = {key: columns for key, columns in vehicle["state"].items() if columns}
+    return convert(
+        {"name": name, "zero_is_lost": True, "vehicles": vehicles, **keys}, ColumnMap, str(sheet.path)
+    )

@@ -1,0 +1,1 @@
+"""The trade studies that come with the plugin."""
