@@ -1,6 +1,7 @@
 """Opens a recording as a History, which reads rows from the file only as they are asked for."""
 
 import json
+import math
 from collections.abc import Iterator
 from itertools import count
 from pathlib import Path
@@ -10,7 +11,7 @@ import h5py
 import msgspec
 import numpy as np
 
-from groundstation.archive import schema
+from groundstation.archive import notes, schema
 from groundstation.archive.hdf5 import check_dataset, refuse_links
 from groundstation.errors import UserError
 from groundstation.telemetry import packets
@@ -51,9 +52,21 @@ class Recording:
             if isinstance(error, OSError | KeyError | ValueError | TypeError | RuntimeError):
                 raise UserError(f"The recording {path} is damaged: {error}") from error
             raise
+        self._session = str(self.history.configuration.get("session", ""))
+        try:
+            self.history.events += notes.read_notes(path, self._session)
+        except UserError as error:  # it must not keep the recording shut
+            self.history.events.append(
+                Event(math.nan, math.nan, "station", "", f"Later notes are not shown. {error}")
+            )
 
     def close(self) -> None:
         self._file.close()
+
+    def add_note(self, text: str, time: float, author: str) -> Path:
+        """Returns the file that holds it."""
+        self.history.events.append(notes.add_note(self.path, self._session, text, time, author))
+        return notes.notes_path(self.path)
 
     def __enter__(self) -> Self:
         return self

@@ -15,13 +15,16 @@ from groundstation.cli import (
     authority,
     commands,
     demo,
+    export,
     gains,
     identify,
     import_,
     keys,
+    list_,
     live,
     maneuver,
     mirror,
+    note,
     open_,
     publish,
     recover,
@@ -30,6 +33,7 @@ from groundstation.cli import (
     scenarios,
     send,
     sim,
+    sweep,
 )
 from groundstation.cli.terminal import Key, Operator, require_display, sign_in, warn
 from groundstation.errors import NoMap, UserError
@@ -53,6 +57,10 @@ app.add_typer(maneuver.app, name="maneuver")
 app.command("identify")(identify.identify)
 app.command("open")(open_.open_recordings)
 app.command("report")(report.report)
+app.command("export")(export.export)
+app.command("sweep")(sweep.sweep)
+app.command("list")(list_.list_recordings)
+app.command("note")(note.note)
 app.command("mirror")(mirror.mirror)
 app.command("sim")(sim.sim)
 app.command("scenarios")(scenarios.scenarios)

@@ -1,5 +1,6 @@
 """What the verbs that talk to a running station share."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
@@ -13,6 +14,7 @@ from groundstation.errors import UserError
 if TYPE_CHECKING:
     from groundstation.commanding.orders import Order
     from groundstation.station.client import StationClient
+    from groundstation.telemetry.history import History
     from groundstation.telemetry.queries import Outline
 
 Recording = Annotated[Path | None, typer.Argument(metavar="[FILE.h5]", help="Default: the running station.")]
@@ -29,6 +31,10 @@ Dv = Annotated[
     typer.Option(metavar="X Y Z", help="m/s, in global axes; in orbit, Hill axes."),
 ]
 At = Annotated[float | None, typer.Option(metavar="T", help="A time tag: seconds on the vehicle's clock.")]
+Start = Annotated[
+    float | None, typer.Option("--from", metavar="T", help="Only from this time (s), as plots show it.")
+]
+End = Annotated[float | None, typer.Option("--to", metavar="T", help="Only up to this time.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 
@@ -53,6 +59,20 @@ def maneuver_order(file: Path, vehicle: str | None, station: str | None) -> "Ord
         return client.place(maneuver)
 
 
+def span_of(history: "History", start: float | None, end: float | None) -> tuple[float, float]:
+    """In session time."""
+    from groundstation.review.grids import origin_of
+
+    origin = origin_of(history.start)
+    first, last = -math.inf if start is None else start + origin, math.inf if end is None else end + origin
+    if not first <= last:
+        raise UserError("--from must not be after --to.")
+    if first > history.end or last < history.start:
+        covered = f"{history.start - origin:.1f} to {history.end - origin:.1f} s"
+        raise UserError(f"That span has no telemetry. The session covers {covered}.")
+    return first, last
+
+
 def connect(station: str | None) -> "StationClient":
     from groundstation.station import registry
     from groundstation.station.client import StationClient
@@ -65,11 +85,12 @@ def reading(
     recording: Path | None, station: str | None
 ) -> Iterator[tuple["Outline", Callable[[Sequence[Any]], list[Any]]]]:
     """What a recording holds, or else the running station, and a way to put queries to it."""
+    from groundstation.station import registry
     from groundstation.station.recordings import open_recording
     from groundstation.telemetry.queries import Survey
 
     survey = Survey(events=2**31)
-    if recording:
+    if recording and not (station := registry.recorder_of(recording)):
         with closing(open_recording(recording, warn)) as opened:
             yield opened.history.answer(survey), lambda queries: list(map(opened.history.answer, queries))
     else:

@@ -114,6 +114,7 @@ def showing_progress() -> Iterator[Progress]:
             due = time.monotonic() + _PATIENCE
             warn(f"{_printable(doing)}: {100 * share:.0f} %") if bar.disable else bar.start()
 
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that drafts are removed
     try:
         yield show
     finally:

@@ -6,16 +6,18 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from functools import cache
-from typing import Any
+from itertools import count, product
+from typing import Any, get_args
 
 import msgspec
 import numpy as np
 
+from groundstation.commanding.ledger import ACCEPTED_STAGES, Ledger
 from groundstation.commanding.orders import UploadKind, read_content, upload_folders
 from groundstation.errors import UserError
 from groundstation.files import places
 from groundstation.gnc.orbit.motion import advance, propagate
-from groundstation.link.wire import content_hash
+from groundstation.link.wire import UPLOADS, content_hash
 from groundstation.telemetry.column import real
 from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.history import History
@@ -25,6 +27,7 @@ from groundstation.telemetry.situation import Chief, Scheduled, Situation, Vecto
 
 _CURRENT = 2.5  # s for which a test's reference and progress count
 _OLDEST_FIX = 6000.0  # s
+_MOST_UPLOADS = 200  # of one kind and vehicle
 _NO_ROW = Row(-math.inf, {})
 
 
@@ -111,6 +114,33 @@ def _vehicle(history: History, facts: Facts, name: str, time: float, chief: Chie
         facts.craft(name),
         is_testing and "mode" in info.values,
     )
+
+
+def uploads_of(history: History) -> list[dict[str, Any]]:
+    """The `kind`, `name` and `content` of each plan and gain set that was reported or accepted."""
+    found: dict[tuple[str, str], tuple[str, dict[str, Any] | None]] = {}
+    for entry in Ledger(history.events).entries.values():
+        if entry.facts["name"] in UPLOADS and entry.stage in ACCEPTED_STAGES:
+            kind, content = entry.facts["name"].removeprefix("load_"), entry.facts["args"]
+            found[kind, content_hash(content)[:8]] = (str(content.get("name", "unnamed")), content)
+    for vehicle, kind in product(history.vehicles, get_args(UploadKind)):
+        info, key = history.series.get(f"{vehicle}/info"), f"{kind}_hash"
+        if not info or any(
+            name not in info.columns or info.columns[name].dtype.kind != "O" for name in (kind, key)
+        ):
+            continue
+        block = info.read(0, len(info), [kind, key])
+        for digest, row in list(dict(zip(block.fields[key].tolist(), count())).items())[:_MOST_UPLOADS]:
+            if digest and (kind, digest[:8]) not in found:
+                content = _by_hash(kind, Row(0.0, {key: digest}))
+                if content is None and kind == "gains":
+                    told = (
+                        history.answer(Latest(f"{vehicle}/gains", float(block.session_time[row]))) or _NO_ROW
+                    )
+                    content = _table(told.values.get("content"))
+                found[kind, digest[:8]] = (block.fields[kind][row], content)
+    ordered = sorted(found.items(), key=lambda item: item[0][0] != "plan")
+    return [{"kind": kind, "name": name, "content": content} for (kind, _), (name, content) in ordered]
 
 
 def _by_hash(kind: UploadKind, info: Row) -> dict[str, Any] | None:

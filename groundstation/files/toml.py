@@ -16,6 +16,7 @@ from groundstation.errors import UserError
 from groundstation.files.sheet import Sheet
 from groundstation.files.table import Table
 from groundstation.files.text import read_text
+from groundstation.files.whole import replacing
 
 T = TypeVar("T")
 
@@ -40,12 +41,8 @@ def read_toml(path: Path, version: int) -> dict[str, Any]:
 
 
 def write_toml(path: Path, version: int, content: dict[str, Any]) -> None:
-    draft = path.with_name(path.name + ".partial")  # so that a failed save leaves the old file whole
-    try:
+    with replacing(path) as draft:
         draft.write_text(tomli_w.dumps({"format_version": version, **content}), encoding="utf-8")
-        draft.replace(path)
-    except OSError as error:
-        raise UserError(f"Cannot save {path}: {error.strerror}.") from error
 
 
 def read_settings(settings: Iterable[str], source: str) -> dict[str, Any]:

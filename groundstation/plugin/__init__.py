@@ -1,7 +1,7 @@
 """The public interface for plugins. A plugin exposes one Testbed. Import from here, not from the modules."""
 
 from groundstation.link.vehicle import Command, Rejected, Vehicle
-from groundstation.plugin.flights import Connect, Fault, Flight, Model, Preview, Scenario
+from groundstation.plugin.flights import Connect, Fault, Flight, Model, Preview, Scenario, Tuning
 from groundstation.plugin.mirrors import Mirror, MirrorOutput, MirrorSpec, Packet
 from groundstation.plugin.readings import Drawing, Identification, Identified, Parameter, Shape, View
 from groundstation.plugin.testbed import Testbed
@@ -32,6 +32,7 @@ __all__ = [
     "Situation",
     "Table",
     "Testbed",
+    "Tuning",
     "Uploads",
     "Vehicle",
     "VehicleState",

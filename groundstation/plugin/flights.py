@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Any, NamedTuple, Protocol
 
 import msgspec
@@ -39,6 +40,14 @@ class Flight(Protocol):
         """Starts one of the scenario's `faults` now. It is never called if there are none."""
 
 
+class Tuning(NamedTuple):
+    """What a sweep needs to fly a scenario with another plan or gain set."""
+
+    plan: Path  # those that it usually flies
+    gains: Path
+    start: Callable[[Any, Any], Callable[[int, Connect], Flight]]  # from a plan and a gain set
+
+
 @dataclass(frozen=True)
 class Scenario:
     name: str
@@ -52,6 +61,7 @@ class Scenario:
     given_commands: Sequence[Scheduled] = ()  # on board from the start, with their time tags
     speed: float = 1.0  # of its demo. Above 1, the demo slows down for the operator
     goals: Sequence[tuple[str, Goal]] = ()  # by vehicle, in turn; offline a scripted operator flies them
+    tuning: Tuning | None = None
 
 
 class Preview(NamedTuple):

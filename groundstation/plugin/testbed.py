@@ -18,7 +18,7 @@ class Testbed:
     name: str
     plan: type[Any] | None = None  # the msgspec struct that validates a plan; with none, any goes
     gains: type[Any] | None = None  # likewise
-    folder: Path | None = None  # may hold dictionary.toml, and plans, gains and layouts as folders of TOML
+    folder: Path | None = None  # may hold dictionary.toml, and folders of plans, gains, layouts, studies
     scenarios: Sequence[Scenario] = ()
     mirror: MirrorSpec | None = None
     loops: Callable[[Any], Sequence[ControlLoop]] | None = None  # of a gain set

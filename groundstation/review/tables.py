@@ -1,4 +1,4 @@
-"""A report as tables for the terminal."""
+"""Tables for the terminal."""
 
 from collections.abc import Sequence
 
@@ -7,76 +7,85 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from groundstation.review.metrics import ErrorFigures, Report
+from groundstation.review import grids
+from groundstation.review.figures import Report
+from groundstation.review.grids import NONE, Grid
 from groundstation.review.mirrors import Comparison
 from groundstation.telemetry.names import unescape
 
-_NONE = "-"
 _QUANTITIES = (("Position", "mm"), ("Velocity", "mm/s"))
+_SIDE_BY_SIDE = 4  # rows, up to which a table of many figures is turned on its side
 
 
 def print_report(title: str, report: Report) -> None:
-    console = _console()
     length = "no telemetry" if report.duration_s is None else f"{report.duration_s:.1f} s"
-    console.print(
-        f"{title}: {length}{', simulated' if report.simulated else ''}", style="bold", soft_wrap=True
+    _console().print(
+        f"{title}: {length}{', simulated' if report.simulated else ''}",
+        "",
+        style="bold",
+        soft_wrap=True,
+        sep="\n",
     )
-    vehicles = _table("Vehicle", "Samples", "Lost", "Fuel used (g)", "Tracking error (mm)\nmean / RMS / max")
-    for name, one in report.vehicles.items():
-        lost = _NONE if one.lost_messages is None else str(one.lost_messages)
-        fuel = _NONE if one.fuel_used_kg is None else f"{1000 * one.fuel_used_kg:.2f}"
-        vehicles.add_row(Text(unescape(name)), str(one.samples), lost, fuel, _error(one.tracking_error_m))
-    pairs = _table("Pair", "Separation (m)\nmin / max", "Relative error (mm)\nmean / RMS / max")
-    for pair in report.pairs:
-        span = f"{pair.separation_m.min:.4f} / {pair.separation_m.max:.4f}" if pair.separation_m else _NONE
-        pairs.add_row(Text(unescape(f"{pair.first} to {pair.second}")), span, _error(pair.relative_error_m))
-    orbits = _table("In orbit", "Δv (m/s)", "Passive safety (m)\nmin / max")
-    for pair in (pair for pair in report.pairs if pair.safe_distance_m):
-        dv, safe = report.vehicles[pair.second].dv_m_s, pair.safe_distance_m
-        span = f"{safe.min:.1f} / {safe.max:.1f}" if safe else _NONE
-        orbits.add_row(
-            Text(unescape(f"{pair.first} to {pair.second}")), _NONE if dv is None else f"{dv:.4f}", span
-        )
-    alarms = Table("Time (s)", "Alarm", "Severity", "Message", box=None, pad_edge=False, padding=(0, 2))
-    for alarm in report.alarms:
-        name = f"{alarm.name} (under {alarm.cause})" if alarm.cause else alarm.name
-        alarms.add_row(f"{alarm.time:.1f}", Text(name), alarm.severity, Text(alarm.message))
-    for table in (vehicles, pairs, orbits, alarms):
-        if table.row_count:
-            console.print()
-            console.print(table)
+    tests = grids.summary("", "Test", [(test.name, test) for test in report.tests])
+    for grid in (grids.vehicles(report), grids.pairs(report), tests, *grids.steps(report)):
+        print_grid(grid)
+    for grid in grids.story(report, grids.origin_of(report.start_s)):
+        print_grid(grid, may_turn=False)
     if report.skipped_messages:
-        console.print(f"\nMessages skipped as malformed: {report.skipped_messages}")
+        _console().print(f"Messages skipped as malformed: {report.skipped_messages}")
+
+
+def print_grid(grid: Grid, may_turn: bool = True) -> None:
+    if not (rows := [[_printable(cell) for cell in row] for row in grid.rows()]):
+        return
+    headings = [column.heading for column in grid.columns]
+    if headings[0] == "Step":
+        headings[0] = _printable(grid.title)
+    if may_turn and len(rows) <= _SIDE_BY_SIDE:
+        turned = list(zip(headings, *rows, strict=True))
+        print_rows(turned[0], turned[1:])
+        return
+    table = _table()
+    for heading, column, cells in zip(headings, grid.columns, zip(*rows, strict=True), strict=True):
+        width = max(map(len, (*cells, *heading.split()))) if column.form and may_turn else None
+        table.add_column(
+            Text(heading), justify="right" if column.form else "left", overflow="fold", width=width
+        )
+    for row in rows:
+        table.add_row(*map(Text, row))
+    _console().print(table, "")
 
 
 def print_mirrors(comparisons: list[Comparison]) -> None:
     sources = [
         f"{what} ({unit}), RMS\nfrom {whom}" for whom in ("onboard", "truth") for what, unit in _QUANTITIES
     ]
-    table = _table("Mirror", *sources, "Jumps")
+    rows = []
     for one in comparisons:
         for label, figures in (("recorded", one.recorded), ("rerun", one.rerun)):
             if figures:
                 *lengths, jumps = astuple(figures)
-                cells = [_NONE if value is None else f"{1000 * value:.3f}" for value in lengths]
-                table.add_row(
-                    Text(f"{unescape(one.vehicle)}, {label}"), *cells, _NONE if jumps is None else str(jumps)
+                cells = [NONE if value is None else f"{1000 * value:.3f}" for value in lengths]
+                rows.append(
+                    [f"{unescape(one.vehicle)}, {label}", *cells, NONE if jumps is None else str(jumps)]
                 )
-    _console().print(table)
+    print_rows(["Mirror", *sources, "Jumps"], rows)
 
 
 def print_columns(title: str, columns: dict[str, dict[str, str]]) -> None:
     """Several things side by side, with a row for each key of the first."""
-    table = _table(title, *columns)
-    for label in next(iter(columns.values())):
-        table.add_row(label, *(texts.get(label, _NONE) for texts in columns.values()))
-    _console().print(table, "")
+    labels = next(iter(columns.values()))
+    print_rows(
+        [title, *columns], [[one, *(texts.get(one, NONE) for texts in columns.values())] for one in labels]
+    )
 
 
 def print_rows(headings: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    table = _table(*headings)
+    table = _table()
+    for place, heading in enumerate(headings):
+        table.add_column(Text(heading), justify="right" if place else "left", overflow="fold")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*map(Text, row))
     _console().print(table, "")
 
 
@@ -87,15 +96,9 @@ def _console() -> Console:
     return console
 
 
-def _table(subject: str, *figures: str) -> Table:
-    table = Table(box=None, pad_edge=False, padding=(0, 2))
-    table.add_column(subject, overflow="fold")
-    for heading in figures:
-        table.add_column(heading, justify="right", overflow="fold")
-    return table
+def _table() -> Table:
+    return Table(box=None, pad_edge=False, padding=(0, 1))
 
 
-def _error(figures: ErrorFigures | None) -> str:
-    if figures is None:
-        return _NONE
-    return " / ".join(f"{1000 * value:.2f}" for value in (figures.mean, figures.rms, figures.max))
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -113,11 +113,14 @@ def check_faults(scenario: Scenario, sortie: Sortie) -> None:
         _Run(scenario, sortie, Collector(), count(1))
 
 
-def fly_offline(scenario: Scenario, sortie: Sortie, link: Collector | None = None) -> Iterator[Frames]:
-    """The messages that the same flight would put on the wire, in batches."""
+def fly_offline(
+    scenario: Scenario, sortie: Sortie, link: Collector | None = None, overtime: float = 0.0
+) -> Iterator[Frames]:
+    """The messages that the same flight would put on the wire, in batches. `overtime` (s) lets a test end."""
     link = link or Collector()
     run, steps = _Run(scenario, sortie, link, count(1)), 0
     flight, end = run.flight, scenario.duration if sortie.duration is None else sortie.duration
+    latest = end + overtime
     while flight.time <= end:
         link.frames.until = flight.time
         try:
@@ -126,6 +129,8 @@ def fly_offline(scenario: Scenario, sortie: Sortie, link: Collector | None = Non
             yield link.frames  # so that nothing that was flown is lost
             raise
         steps += 1
+        if end < flight.time <= latest and flight.busy:
+            end = flight.time
         if len(link.frames) >= _BATCH or steps >= _LONGEST_BATCH or flight.time > end:
             yield link.frames
             link.frames, steps = Frames(flight.time, [], [], [], []), 0

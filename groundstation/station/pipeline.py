@@ -10,6 +10,7 @@ from typing import Any
 import msgspec
 
 from groundstation import __version__
+from groundstation.commanding.onboard import uploads_of
 from groundstation.link.decoder import Decoder
 from groundstation.monitoring.monitor import Monitor
 from groundstation.telemetry.block import Block
@@ -41,7 +42,7 @@ class Pipeline:
         self, configuration: dict[str, Any], on_event: Callable[[Event], object] | None = None
     ) -> None:
         self.history = History()
-        self.history.configuration = dict(configuration)
+        self.history.configuration = configuration | {"sources": [], "skipped_messages": 0}
         self.traffic = Traffic(self.history)
         self.clocks = Clocks(self._note_shift, self._note_stray)
         self._decoder = Decoder(self._note_skip)
@@ -50,7 +51,6 @@ class Pipeline:
         self._steps = StepWatcher()
         self._on_event = on_event
         self._complaints: set[str] = set()
-        self._sources: set[str] = set()
         self._now = 0.0
 
     def ingest(self, frames: Frames) -> None:
@@ -76,10 +76,14 @@ class Pipeline:
             holes += self.traffic.add(block)
             for event in self._steps.events(block):
                 self.note(event)
-            self._sources.add(self.traffic.senders[block.vehicle].source)
-            if "simulated" in block.fields and self.traffic.senders[block.vehicle].source == "replay":
-                self._sources.add("sim")
+            self._note_source(source := self.traffic.senders[block.vehicle].source)
+            if source == "replay" and "simulated" in block.fields:
+                self._note_source("sim")
         return holes
+
+    def _note_source(self, source: str) -> None:
+        if source and source not in (known := self.history.configuration["sources"]):
+            self.history.configuration["sources"] = sorted([*known, source])
 
     def note(self, event: Event) -> None:
         self.history.events.append(event)
@@ -92,8 +96,7 @@ class Pipeline:
         self._store(blocks)
         self._watch(blocks, final=True)
         self.traffic.measure(self._now, final=True)
-        self.history.configuration["skipped_messages"] = self.traffic.skipped
-        self.history.configuration["sources"] = sorted(self._sources - {""})
+        self.history.configuration["uploads"] = uploads_of(self.history)
 
     def _watch(self, blocks: list[Block], holes: list[Hole] | None = None, final: bool = False) -> None:
         try:
@@ -106,6 +109,7 @@ class Pipeline:
 
     def _note_skip(self, topic: str, reason: str) -> None:
         self.traffic.skipped += 1
+        self.history.configuration["skipped_messages"] = self.traffic.skipped
         where = f" on {topic}" if topic else ""
         self._complain("skipped", f"Skipped a message{where}: {reason}. More like it are only counted.")
 

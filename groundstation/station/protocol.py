@@ -128,6 +128,11 @@ class Act(msgspec.Struct, frozen=True, tag=True):
     action: OperatorAction
 
 
+class Note(msgspec.Struct, frozen=True, tag=True):
+    text: str
+    time: float | None = None  # s, session time; None is now
+
+
 class Stop(msgspec.Struct, frozen=True, tag=True):
     pass
 
@@ -159,7 +164,7 @@ class Done(msgspec.Struct, frozen=True, tag=True):
     pass
 
 
-Request = Ask | Send | Approve | Cancel | Judge | Place | Pace | Rehearse | Recall | Hand | Act | Stop
+Request = Ask | Send | Approve | Cancel | Judge | Place | Pace | Rehearse | Recall | Hand | Act | Note | Stop
 Response = Answers | Sent | Judged | Rehearsed | Refused | Done
 
 
@@ -179,14 +184,20 @@ def decode_answer(query: Query[T], answer: msgspec.Raw) -> T:
 
 def _pack(value: object) -> object:
     if isinstance(value, np.ndarray):
-        return msgspec.msgpack.Ext(
-            _ARRAY, msgspec.msgpack.encode((value.shape, value.astype("<f8").tobytes()))
-        )
+        kind = value.dtype.kind if value.dtype.kind in "iuO" else "f"
+        content = value.tolist() if kind == "O" else value.astype(f"<{kind}8", copy=False).tobytes()
+        return msgspec.msgpack.Ext(_ARRAY, msgspec.msgpack.encode((kind, value.shape, content)))
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"cannot send a {type(value).__name__}")
 
 
 def _unpack(code: int, data: memoryview) -> object:
-    shape, content = msgspec.msgpack.decode(data, type=tuple[tuple[int, ...], bytearray])
-    return np.frombuffer(content, "<f8").reshape(shape)
+    kind, shape, content = msgspec.msgpack.decode(
+        data, type=tuple[str, tuple[int, ...], bytearray | list[str]]
+    )
+    return (
+        np.array(content, object)
+        if isinstance(content, list)
+        else np.frombuffer(content, f"<{kind}8").reshape(shape)
+    )

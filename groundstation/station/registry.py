@@ -10,6 +10,7 @@ from pathlib import Path
 import msgspec
 from filelock import FileLock, Timeout
 
+from groundstation.archive.journal import journal_path
 from groundstation.errors import UserError
 from groundstation.files import places
 
@@ -62,6 +63,15 @@ def choose(endpoint: str | None, how: str) -> str:
         lines = "".join(f"\n  {listing.endpoint}  recording {listing.recording}" for listing in listings)
         raise UserError(f"{len(listings)} stations are running. Choose one {how}:{lines}")
     return listings[0].endpoint
+
+
+def recorder_of(recording: Path) -> str | None:
+    """The endpoint of the station on this machine that is recording to a file."""
+    if not journal_path(recording).exists():
+        return None
+    return next(
+        (one.endpoint for one in running() if Path(one.recording).resolve() == recording.resolve()), None
+    )
 
 
 def from_here(endpoint: str) -> str:

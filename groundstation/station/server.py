@@ -12,6 +12,7 @@ import msgspec
 import zmq
 
 from groundstation.archive.journal import Acted, Logged
+from groundstation.archive.notes import tidy_note
 from groundstation.commanding.authority import Operator
 from groundstation.commanding.tracking import Contact
 from groundstation.errors import UserError
@@ -128,6 +129,9 @@ class _Station:
         event = Event(
             self._history.end, self._clock.now(), kind, vehicle, message, msgspec.to_builtins(detail or {})
         )
+        self._note(event)
+
+    def _note(self, event: Event) -> None:
         self.recorder.journal(Logged(event))
         self._pipeline.note(event)
 
@@ -196,6 +200,9 @@ class _Station:
                 case protocol.Act(action):
                     desk.authority.require(operator, needs_authority=False)
                     self._act(action)
+                case protocol.Note(text, time):
+                    time = self._history.end if time is None else time
+                    self._note(Event(time, now, "note", "", tidy_note(text), {"author": operator.name}))
                 case protocol.Stop():
                     desk.authority.require(operator)
                     self._stop.set()

@@ -8,12 +8,23 @@ from groundstation.gnc.orbit.planning import Craft
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.history import History, is_present
 
+_LAST_ROWS = 1000
+
 
 class Facts:
     def __init__(self, history: History) -> None:
         self._history = history
         self._told: dict[tuple[str, str], Any] = {}
         self.chief: str | None = None  # of a formation in orbit: the first vehicle that sent `orbit`
+
+    @classmethod
+    def of(cls, history: History) -> "Facts":
+        """As they stand at the end of a session."""
+        facts = cls(history)
+        for own in history.vehicles.values():
+            for series in (one for one in own if one.topic.endswith(("/info", "/orbit"))):
+                facts.add(series.read(max(0, len(series) - _LAST_ROWS), len(series), series.fields))
+        return facts
 
     def add(self, block: Block) -> None:
         if block.packet == "orbit":

@@ -22,3 +22,7 @@ class Frames(msgspec.Struct, array_like=True, tag="frames"):
 
     def __len__(self) -> int:
         return len(self.topics) + len(self.refused)
+
+    def take(self, numbers: list[int]) -> "Frames":
+        topics, payloads = [self.topics[one] for one in numbers], [self.payloads[one] for one in numbers]
+        return Frames(self.until, topics, payloads, [self.received[one] for one in numbers], [])

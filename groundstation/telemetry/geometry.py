@@ -30,7 +30,7 @@ class Samples(NamedTuple):
     def norm(self) -> Array:
         return np.asarray(np.hypot.reduce(self.vector, axis=1))
 
-    def where(self, keep: Array) -> "Samples":
+    def where(self, keep: Array | slice) -> "Samples":
         return Samples(self.time[keep], self.vector[keep], self.scored[keep])
 
 

@@ -16,13 +16,18 @@ from groundstation.telemetry.queries import (
     Answer,
     Envelope,
     FieldInfo,
+    Holdings,
+    Inventory,
     LastHeard,
     Latest,
     Outline,
+    Page,
     Query,
     Row,
     Rows,
+    Slice,
     Step,
+    Stock,
     Survey,
     Table,
     TopicInfo,
@@ -94,6 +99,13 @@ class History:
                 return _nearest([one for own in self.vehicles.values() for one in own], beyond, query.forward)
             case Survey():
                 return self._outline(query)
+            case Inventory():
+                topics = {topic: _stock(series) for topic, series in self.series.items()}
+                return Holdings(topics, len(self.events), self.configuration)
+            case Slice(topic, column, start, stop):
+                return Page(
+                    self.series[topic].columns[column].read(max(0, start), min(stop, start + _MOST_ROWS))
+                )
         raise TypeError(f"not a query: {query!r}")
 
     def period(self, vehicle: str) -> float:
@@ -136,6 +148,11 @@ def topic_info(series: Series) -> TopicInfo:
         length = column.shape[0] if column.shape else None
         fields.append(FieldInfo(name, length, series.units[name], column.dtype.kind == "O", description))
     return TopicInfo(series.topic, series.vehicles, fields)
+
+
+def _stock(series: Series) -> Stock:
+    columns = {name: (one.dtype.name, (len(one), *one.shape)) for name, one in series.columns.items()}
+    return Stock(series.vehicles, series.start, series.end, columns, series.units)
 
 
 def _nearest(candidates: list[Series], time: float, forward: bool) -> float | None:

@@ -57,6 +57,26 @@ class Outline(msgspec.Struct, frozen=True):
     events: list[Event]  # those that the asker lacks, or the first of them
 
 
+class Stock(msgspec.Struct, frozen=True):
+    """What one topic holds."""
+
+    vehicles: tuple[str, ...]
+    start: float
+    end: float
+    columns: dict[str, tuple[str, tuple[int, ...]]]  # each one's type and shape
+    units: dict[str, str]
+
+
+class Holdings(msgspec.Struct, frozen=True):
+    topics: dict[str, Stock]
+    events: int
+    configuration: dict[str, Any]
+
+
+class Page(msgspec.Struct, frozen=True):
+    values: np.ndarray
+
+
 class Query(msgspec.Struct, Generic[Answer], frozen=True, tag=True):
     pass
 
@@ -111,4 +131,17 @@ class Survey(Query[Outline], frozen=True):
     events: int = 0
 
 
-AnyQuery = Envelope | Rows | Latest | LastHeard | Step | Survey
+class Inventory(Query[Holdings], frozen=True):
+    """With `Slice`, it lets another process read the whole History."""
+
+
+class Slice(Query[Page], frozen=True):
+    """Rows of one column as they are kept, in order of arrival."""
+
+    topic: str
+    column: str
+    start: int
+    stop: int
+
+
+AnyQuery = Envelope | Rows | Latest | LastHeard | Step | Survey | Inventory | Slice

@@ -8,7 +8,7 @@ import numpy as np
 
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.column import Column, fits_float
-from groundstation.telemetry.pyramid import Pyramid
+from groundstation.telemetry.pyramid import FAN, Pyramid
 
 CLOCKS = ("time", "session_time", "received")
 _FLOAT = np.dtype(float)
@@ -61,6 +61,16 @@ class Series:
         time, session_time, received = (self.columns[name].read(start, stop) for name in CLOCKS)
         values = {name: self.columns[name].read(start, stop) for name in fields if name in self.columns}
         return Block(self.topic, time, session_time, received, np.arange(start, start + len(time)), values)
+
+    def between(self, start: float, end: float, fields: Iterable[str]) -> Block:
+        """The rows whose session time is in [start, end], in order of arrival."""
+        if start <= self.start and end >= self.end:
+            return self.read(0, len(self), fields)
+        cover = list(self.pyramid("session_time").cover(start, end, math.inf))
+        first = min((int(one.numbers[0]) * FAN**one.level for one in cover), default=0)
+        last = max(((int(one.numbers[-1]) + 1) * FAN**one.level for one in cover), default=0)
+        block = self.read(first, last, fields)
+        return block.take((block.session_time >= start) & (block.session_time <= end))
 
     def _home(self, field: str, values: Array) -> str:
         """The column for `values`. A field that changes its type goes on in `field~2`, so nothing is lost."""

@@ -8,8 +8,7 @@ from PySide6.QtGui import QColor, QGuiApplication, QPalette
 from PySide6.QtWidgets import QApplication
 
 from groundstation.files import places
-
-_NAMED = {"blue": 0, "yellow": 1, "red": 2, "pink": 2, "green": 3, "purple": 4, "black": 5, "white": 5}
+from groundstation.review import colours
 
 
 @dataclass(frozen=True)
@@ -26,27 +25,21 @@ class Theme:
     caution: str
     warning: str
     simulated: str
-    vehicles: tuple[str, ...]  # from Paul Tol's colour-blind-safe schemes
+    vehicles: tuple[str, ...]
     series: tuple[str, ...]  # for the curves of one vehicle, on a plot that has no other
 
     def assign(self, names: Iterable[str]) -> dict[str, str]:
-        """A colour for each vehicle, in order of appearance. One called BLUE gets blue, if that is free."""
-        taken: dict[str, int] = {}
-        for name in names:
-            wishes = (_NAMED.get(name.casefold(), -1), *range(len(self.vehicles)))
-            free = (place for place in wishes if place >= 0 and place not in taken.values())
-            taken[name] = next(free, len(taken) % len(self.vehicles))
-        return {name: self.vehicles[place] for name, place in taken.items()}
+        return colours.assign(names, self.vehicles)
 
 
 DARK = Theme(
     "dark", "#0f1318", "#181d24", "#242b35", "#343d4a", "#e4e9f0", "#96a1b0", "#5aa9f0", "#4cc38a", "#f5b53f",
-    "#ff6b62", "#b79cff", ("#33bbee", "#bbcc33", "#d98ad0", "#44bb99", "#8f9bff", "#dddddd"),
+    "#ff6b62", "#b79cff", colours.ON_DARK,
     ("#e4e9f0", "#8f9bff", "#44bb99", "#d98ad0", "#a89f7c"),
 )  # fmt: skip
 LIGHT = Theme(
     "light", "#dfe3e9", "#ffffff", "#eef1f5", "#c5ccd6", "#1a212b", "#5a6573", "#1668b8", "#17794a",
-    "#9a6200", "#c22b20", "#6a44c8", ("#0077bb", "#7a7a14", "#aa4499", "#009988", "#332288", "#555555"),
+    "#9a6200", "#c22b20", "#6a44c8", colours.ON_LIGHT,
     ("#1a212b", "#5560e0", "#009988", "#aa4499", "#8a8260"),
 )  # fmt: skip
 

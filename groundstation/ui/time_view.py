@@ -2,10 +2,11 @@
 
 import math
 
+from groundstation.review.grids import origin_of
+
 USUAL_SPAN = 300.0  # s
 _SHORTEST_VIEW = 20.0  # s shown at the start of a live session
 _NARROWEST = 1e-4  # s
-_UNIX_LIKE = 1e6  # s; clocks beyond this are shown from the session's start
 
 
 class TimeView:
@@ -27,7 +28,7 @@ class TimeView:
     @property
     def origin(self) -> float:
         """The session time that the window calls zero."""
-        return self.start if abs(self.start) > _UNIX_LIKE else 0.0
+        return origin_of(self.start)
 
     @property
     def now(self) -> float:

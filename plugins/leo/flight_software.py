@@ -15,6 +15,7 @@ from .navigation import Navigation
 from .pilot import Demand, Estimate, Pilot
 from .plan import Plan
 from .sequencer import Sequencer
+from .truth import EPOCH
 
 _INFO_EVERY, _GAINS_EVERY = 2, 20  # ticks
 NO_THRUSTERS = "the chief does not maneuver"
@@ -130,7 +131,7 @@ class FlightSoftware:
 
     def _report_info(self, now: float) -> None:
         facts: dict[str, object] = {"testbed": "leo", "radius": hardware.RADIUS, "mass": hardware.MASS}
-        facts |= self._uploads.info
+        facts |= self._uploads.info | ({} if self.navigation else {"frame": "GCRF", "epoch": EPOCH})
         if self.navigation:
             facts |= hardware.CRAFT._replace(keep_out=self._keep_out)._asdict() | {"tank": hardware.TANK}
             facts |= {

@@ -1,7 +1,7 @@
 """The simulated sessions that this plugin offers. The orbits and formations are the papers' own."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from groundstation.gnc.orbit.elements import state_of
 from groundstation.gnc.orbit.formation import Formation
 from groundstation.gnc.orbit.planning import Goal
-from groundstation.plugin import Connect, Scenario, read_upload
+from groundstation.plugin import Connect, Scenario, Tuning, read_upload
 
 from .faults import FAULTS
 from .gain_set import GainSet
@@ -39,6 +39,7 @@ class Setup:
     is_autonomous: bool = False
     tick: float = 1.0
     has_particles: bool = False
+    gains: GainSet | None = None
 
     def __call__(self, seed: int, connect: Connect) -> World:
         chief = from_mean_elements(self.chief)
@@ -51,7 +52,7 @@ class Setup:
             if isinstance(self.plan, Plan)
             else read_upload(FOLDER / f"plans/{self.plan}.toml", Plan)
         )
-        gains = read_upload(FOLDER / "gains/orbit.toml", GainSet)
+        gains = self.gains or read_upload(FOLDER / "gains/orbit.toml", GainSet)
         world = World(
             Start(chief, states, plan, gains, self.keep_out, self.tick, self.has_particles), seed, connect
         )
@@ -60,8 +61,18 @@ class Setup:
         return world
 
 
+def _tunable(scenario: Scenario) -> Scenario:
+    setup = scenario.start
+    if not (isinstance(setup, Setup) and setup.is_autonomous):
+        return scenario
+    files = (FOLDER / f"plans/{setup.plan}.toml", FOLDER / "gains/orbit.toml")
+    return replace(
+        scenario, tuning=Tuning(*files, lambda plan, gains: replace(setup, plan=plan, gains=gains))
+    )
+
+
 _RECONFIGURED = ("sat2", Goal("triple", _formation(500, 300, 90, 60)))
-SCENARIOS = (
+_SCENARIOS = (
     Scenario(
         "leo-navigation",
         "An EKF and a particle filter find a deputy from range, azimuth and elevation",
@@ -122,3 +133,4 @@ SCENARIOS = (
         speed=20,
     ),
 )
+SCENARIOS = tuple(map(_tunable, _SCENARIOS))

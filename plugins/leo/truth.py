@@ -10,7 +10,8 @@ from . import hardware
 
 _DEGREE = 20
 _STEP = 10.0  # s at most
-_START = 2460390.0  # Julian date: noon of 20 March 2024
+_START = 2460390.0  # Julian date in TAI: noon of 20 March 2024
+EPOCH = (_START - 2440587.5) * 86_400 - 37  # the same as Unix time
 
 
 def from_mean_elements(elements: tuple[float, ...]) -> Floats:

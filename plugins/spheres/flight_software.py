@@ -144,7 +144,9 @@ class FlightSoftware:
             actuated=int(not self._experiment or self._experiment.is_actuated),
         )
         facts = {"volume": site.volume, "radius": hardware.RADIUS, "mass": site.mass, "tank": hardware.TANK}
-        self.link.publish("info", now, testbed="spheres", **facts, **self._uploads.info)
+        self.link.publish(
+            "info", now, testbed="spheres", thrust=hardware.THRUST, **facts, **self._uploads.info
+        )
         if self._ticks % _GAINS_EVERY == 0:
             self._uploads.report_gains(now)
 

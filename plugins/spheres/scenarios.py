@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from groundstation.plugin import Connect, Scenario, Scheduled, read_upload
+from groundstation.plugin import Connect, Scenario, Scheduled, Tuning, read_upload
 
 from .dynamics import State
 from .faults import FAULTS
@@ -51,6 +51,13 @@ class Setup:
         if not self.waits:
             world.start_test()
         return world
+
+    @property
+    def tuning(self) -> Tuning | None:
+        files = (FOLDER / f"plans/{self.plan}.toml", FOLDER / f"gains/{self.gains}.toml")
+        return (
+            None if self.waits else Tuning(*files, lambda plan, gains: replace(self, plan=plan, gains=gains))
+        )
 
 
 def _table(plan: str, positions: tuple[Point, ...] = _PAIR) -> Setup:
@@ -121,6 +128,7 @@ _USUAL = {
         setup.waits,
         FAULTS,
         "live" if name in ("iss-circle", "iss-drift") else "experiments",
+        tuning=setup.tuning,
     )
     for name, (description, duration, setup) in _SETUPS.items()
 }

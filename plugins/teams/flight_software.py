@@ -74,6 +74,7 @@ class FlightSoftware:
                 "radius": hardware.RADIUS,
                 "mass": hardware.MASS,
                 "tank": hardware.TANK,
+                "thrust": hardware.THRUST,
             }
             self.link.publish("info", now, testbed="teams", **facts, **self._uploads.info)
         if count % _GAINS_EVERY == 0:

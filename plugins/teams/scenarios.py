@@ -1,12 +1,12 @@
 """The simulated sessions that this plugin offers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from groundstation.gnc import quaternion
-from groundstation.plugin import Connect, Scenario, read_upload
+from groundstation.plugin import Connect, Scenario, Tuning, read_upload
 
 from .faults import FAULTS
 from .gain_set import GainSet
@@ -39,9 +39,14 @@ class Setup:
             unit.software.starts_at = 0.0
         return world
 
+    @property
+    def tuning(self) -> Tuning:
+        files = (FOLDER / f"plans/{self.plan}.toml", FOLDER / "gains/teams.toml")
+        return Tuning(*files, lambda plan, gains: replace(self, plan=plan, gains=gains))
+
 
 SCENARIOS = tuple(
-    Scenario(name, description, duration, setup, faults=FAULTS, layout="telescope")
+    Scenario(name, description, duration, setup, faults=FAULTS, layout="telescope", tuning=setup.tuning)
     for name, description, duration, setup in (
         (
             "teams-telescope",

@@ -1,0 +1,1 @@
+"""Channels as CSV, MAT and OEM files."""

@@ -1,0 +1,123 @@
+"""The rows that an export takes from a History, raw or on an even grid."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+
+import numpy as np
+
+from groundstation.errors import UserError
+from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.channels import split_name
+from groundstation.telemetry.column import blank
+from groundstation.telemetry.gaps import find_gaps
+from groundstation.telemetry.history import History, is_present
+from groundstation.telemetry.names import is_derived, natural_order
+from groundstation.telemetry.series import Series
+
+_MOST_ROWS = 1e9
+
+
+@dataclass(frozen=True)
+class Selection:
+    channels: Sequence[str] = ()  # patterns; none means all
+    start: float = -math.inf  # s, session time
+    end: float = math.inf
+    rate: float | None = None  # Hz
+
+
+@dataclass(frozen=True)
+class Chosen:
+    series: Series
+    fields: dict[str, list[int] | None]  # with the elements of a list; None means all
+
+    def read(self, start: float, end: float) -> Block:
+        """In time order."""
+        block = self.series.between(start, end, self.fields)
+        return block.take(np.argsort(block.session_time, kind="stable"))
+
+
+def choose(history: History, patterns: Sequence[str]) -> list[Chosen]:
+    """A pattern names channels, or whole vehicles or packets."""
+    topics = sorted(history.series, key=lambda topic: (is_derived(topic), natural_order(topic)))
+    fields: dict[str, dict[str, list[int] | None]] = {topic: {} for topic in topics}
+    for pattern in patterns or ["*"]:
+        matches = list(_matches(history, pattern))
+        if patterns and not matches:
+            raise UserError(
+                f"No channel matches {pattern}. Name one as sat1/state/position, or with * in it."
+            )
+        for topic, field, index in matches:
+            known = fields[topic].get(field, [])
+            fields[topic][field] = None if index is None or known is None else sorted({*known, index})
+    if not (chosen := [Chosen(history.series[topic], own) for topic, own in fields.items() if own]):
+        raise UserError("The recording has no telemetry to export.")
+    return chosen
+
+
+def grid(history: History, selection: Selection) -> tuple[float, int]:
+    """The first instant at the selection's rate, and how many there are."""
+    assert selection.rate
+    start, end = max(selection.start, history.start), min(selection.end, history.end)
+    if (count := (end - start) * selection.rate) > _MOST_ROWS:
+        raise UserError(f"At {selection.rate:g} Hz it would have {count:.2g} rows. Choose a lower rate.")
+    return start, math.floor(count + 1e-6) + 1
+
+
+def resample(block: Block, times: Array) -> dict[str, Array]:
+    """Fractions are interpolated; whole numbers and text are held. Neither crosses a gap or a lost value."""
+    time = block.session_time
+    fields = {}
+    for name, values in block.fields.items():
+        # A NaN among positions is a lost frame. Other fields may just be sent less often than their packet.
+        rows = (
+            np.arange(len(time))
+            if name in ("position", "velocity", "attitude")
+            else np.flatnonzero(is_present(values))
+        )
+        rows = rows[np.append(np.diff(time[rows]) > 0, True)[: len(rows)]]
+        fields[name] = _resample(time[rows], values[rows], times, is_quaternion=name == "attitude")
+    return fields
+
+
+def _resample(time: Array, values: Array, times: Array, is_quaternion: bool) -> Array:
+    result = np.full((len(times), *values.shape[1:]), blank(values.dtype), values.dtype)
+    if not len(time):
+        return result
+    slack = max(1e-9, 2 * math.ulp(float(abs(time).max())))  # a grid's rounding must not miss a sample
+    before = np.searchsorted(time, times + slack, side="right") - 1
+    exact = (before >= 0) & (abs(times - time[before]) <= slack)
+    gaps = find_gaps(intervals := np.diff(time))
+    gaps[:1] = (
+        len(gaps) > 1 and find_gaps(intervals[:10][::-1])[-1]
+    )  # the first is judged by those that follow
+    between = (before >= 0) & ~exact & ~np.append(gaps, True)[before]
+    result[exact | between] = values[before[exact | between]]
+    if values.dtype.kind == "f" and between.any():
+        left = before[between]
+        share = ((times[between] - time[left]) / intervals[left]).reshape(-1, *[1] * (values.ndim - 1))
+        first, second = values[left], values[left + 1]
+        with np.errstate(all="ignore"):
+            if is_quaternion and values.ndim > 1:
+                mixed = first + share * (
+                    np.copysign(1, (first * second).sum(axis=1))[:, None] * second - first
+                )
+                result[between] = mixed / np.linalg.norm(mixed, axis=1, keepdims=True)
+            else:
+                result[between] = first + share * (second - first)
+    return result
+
+
+def _matches(history: History, pattern: str) -> Iterator[tuple[str, str, int | None]]:
+    *path, index = split_name(pattern.strip().strip("/").casefold())
+    steps = [step.replace("[", "[[]") for step in "/".join(map(str, filter(None, path))).split("/")]
+    for topic, series in history.series.items():
+        for field in series.fields:
+            own, shape = f"{topic}/{field}".casefold().split("/"), series.columns[field].shape
+            is_kind = steps == ["*"] or steps[0] != "*" or not is_derived(topic)
+            if is_kind and len(steps) <= len(own) and all(map(fnmatchcase, own, steps)):
+                if index is None:
+                    yield topic, field, None
+                elif shape and int(index) < shape[0]:
+                    yield topic, field, int(index)

@@ -1,0 +1,31 @@
+from pathlib import Path
+from typing import Annotated
+
+import msgspec
+import typer
+
+from groundstation.cli.terminal import showing_progress, tell
+from groundstation.files import places
+
+
+def list_recordings(
+    folder: Annotated[
+        Path | None, typer.Argument(metavar="[FOLDER]", help="Default: Documents/groundstation.")
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each.")] = False,
+) -> None:
+    """List a folder's recordings with their headline figures."""
+    from groundstation.review.library import Entry, as_grid, entries, recordings_in
+    from groundstation.review.tables import print_grid
+
+    folder = folder or places.recordings_folder()
+    if as_json:
+        for entry in entries(folder):
+            typer.echo(msgspec.json.encode(entry))
+        return
+    count, listed = len(recordings_in(folder)), list[Entry]()
+    with showing_progress() as progress:
+        for entry in entries(folder):
+            listed.append(entry)
+            progress("Measuring", len(listed) / max(count, len(listed)))
+    print_grid(as_grid(listed), may_turn=False) if listed else tell(f"{folder} holds no recording.")

@@ -1,0 +1,108 @@
+"""Chooses a report's plots."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from groundstation.review import colours, curves
+from groundstation.review.curves import Quantity, Run
+from groundstation.review.reports.charts import STYLES, Chart, Line
+from groundstation.telemetry.names import natural_order, unescape
+from groundstation.telemetry.queries import Envelope
+
+_PIXELS = 1200
+_LONG = 1e4  # mm, from which metres read better
+_HOURS_FROM = 7200.0  # s
+_BASELINE = Quantity("Relative position", ("derived/*/separation/vector",))
+_ELEMENTS = [
+    Quantity(f"Relative element {name}", (f"derived/*/elements/{name}",)) for name in ("da", "p", "s", "l")
+]
+
+
+def overlaid(runs: Sequence[Run]) -> Iterator[Chart]:
+    """Each run has a colour, and starts at zero."""
+    for quantity in curves.COMPARED:
+        lines, unit, shown = [], "", 0
+        for number, run in enumerate(runs):
+            colour = colours.ON_LIGHT[number % len(colours.ON_LIGHT)]
+            traces = curves.traces_of(run, quantity, _PIXELS)
+            shown += bool(traces)
+            for place, trace in enumerate(traces):
+                label = run.label if len(traces) == 1 else f"{run.label}: {trace.label}"
+                style, unit = STYLES[(place + number // len(colours.ON_LIGHT)) % len(STYLES)], trace.unit
+                lines.append(Line(label, trace.time - run.span[0], trace.values, colour, style))
+        if shown > 1:
+            yield _over_time(quantity.title, "Time from the start of the test", unit, lines, [])
+
+
+def of_run(run: Run, origin: float) -> Iterator[Chart]:
+    """Each vehicle has the colour that it has in the window."""
+    history, (start, end) = run.history, run.span
+    palette = colours.assign(history.vehicles, colours.ON_LIGHT)
+    marks = [("step", one.time) for one in history.events if one.kind == "step" and start < one.time < end]
+    marks += [("command", one.time) for one in run.figures.commands if one.time is not None]
+    marks += [("alarm", one.time) for one in run.figures.alarms if one.time is not None]
+    own = (_BASELINE,) * (len(run.figures.pairs) == 1)
+    for quantity in (*curves.COMPARED[:3], *own, *curves.COMPARED[3:], *_ELEMENTS):
+        lines: list[Line] = []
+        for trace in (traces := curves.traces_of(run, quantity, _PIXELS)):
+            colour = palette.get(trace.channel.vehicles[-1], "black") if trace.channel.vehicles else "black"
+            style = STYLES[sum(line.colour == colour for line in lines) % len(STYLES)]
+            lines.append(Line(trace.label, trace.time - origin, trace.values, colour, style))
+        if traces:
+            title = (
+                traces[0].channel.words[1].replace("_", " ").capitalize() if quantity is curves.ERROR else ""
+            )
+            yield _over_time(
+                title or quantity.title,
+                "Time",
+                traces[0].unit,
+                lines,
+                [(kind, time - origin) for kind, time in marks],
+            )
+    yield from _paths(run, palette)
+
+
+def _over_time(title: str, clock: str, unit: str, lines: list[Line], marks: list[tuple[str, float]]) -> Chart:
+    if unit == "mm" and max(np.nanmax(abs(line.y)) for line in lines) >= _LONG:
+        lines, unit = [line._replace(y=line.y / 1000) for line in lines], "m"
+    name, seconds = ("h", 3600) if max(line.x.max() for line in lines) > _HOURS_FROM else ("s", 1)
+    lines = [line._replace(x=line.x / seconds) for line in lines]
+    axes = (f"{clock} ({name})", f"{title} ({unit})" if unit else title)
+    return Chart(
+        title, axes, lines, [(kind, time / seconds) for kind, time in marks], height=2.3 + len(lines) / 25
+    )
+
+
+def _paths(run: Run, palette: dict[str, str]) -> Iterator[Chart]:
+    """In the plane in which the vehicles move most; in orbit, in the orbit's plane and across the track."""
+    paths = {
+        (name, packet): points
+        for name in sorted(run.history.vehicles, key=natural_order)[:12]
+        for packet in ("state", "reference")
+        for points in [
+            run.history.answer(Envelope(f"{name}/{packet}", "position", *run.span, 4000, centred=True)).values
+        ]
+        if points.ndim == 2 and np.isfinite(points).all(axis=1).any()
+    }
+    if not paths:
+        return
+    if is_in_orbit := any(topic.endswith("/elements") for topic in run.history.series):
+        planes, names = [(1, 0), (2, 0)], ("Radial x", "Along-track y", "Cross-track z")
+    else:
+        points = np.concatenate(list(paths.values()))
+        still = int(np.argmin((np.nanmax(points, axis=0) - np.nanmin(points, axis=0)) * [1, 1, 0.5]))
+        planes, names = [((1, 2), (0, 2), (0, 1))[still]], ("x", "y", "z")
+    for across, up in planes:
+        lines = []
+        for (name, packet), points in paths.items():
+            label, style = (
+                (unescape(name), "-") if packet == "state" else (f"{unescape(name)}, reference", ":")
+            )
+            is_still = (np.nanmax(points, axis=0) == np.nanmin(points, axis=0)).all()
+            points = points[np.isfinite(points).all(axis=1)][:1] if is_still else points
+            lines.append(
+                Line(label, points[:, across], points[:, up], palette[name], style, "+" * bool(is_still))
+            )
+        title = "Paths in the Hill frame" if is_in_orbit else "Paths"
+        yield Chart(title, (f"{names[across]} (m)", f"{names[up]} (m)"), lines, is_to_scale=True, height=3.6)
