@@ -1,7 +1,8 @@
 """A ground station for satellite formation flying.
 
 The names below are the public API for vehicles. Plugins also use `groundstation.plugin` and
-`groundstation.gnc`, and procedures `groundstation.script`. Every other module is internal.
+`groundstation.gnc`, procedures `groundstation.script`, and analyses `groundstation.data`. Every other
+module is internal.
 """
 
 from groundstation.link.radio import Radio

@@ -11,9 +11,10 @@ from groundstation.commanding.maneuvers import read_maneuver
 from groundstation.commanding.orders import read_impulse, upload
 from groundstation.link.sockets import free_endpoints
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
+from groundstation.sweeps.study import load_study, points_of
 from groundstation.telemetry.dictionary import combine, read_layer, standard
 from groundstation.ui.layout_file import load_layout
-from support import ROOT, examples, refuse, succeed, until
+from support import ROOT, circling, examples, record, refuse, succeed, until
 
 
 @pytest.fixture
@@ -65,12 +66,21 @@ def test_the_script_example_nudges_a_satellite(drifting, spawn):
         ("orbit.md", 0, lambda path: read_maneuver(Path(path)).end.s, 600),
         ("teams.md", 0, lambda path: upload("plan", path).args["name"], "Small ellipse"),
         ("importing.md", 0, lambda path: load_map(path).time_unit, "ms"),
+        ("sweeps.md", 0, lambda path: len(points_of(load_study(path))), 6),
         ("session.md", 0, lambda path: load_layout(path).panels["speed"].unit, "mm/s"),
     ],
 )
 def test_the_toml_examples_are_valid(tmp_path, page, number, read, expected):
     (tmp_path / "a.toml").write_text(examples(page, "toml")[number], encoding="utf-8")
     assert read(str(tmp_path / "a.toml")) == expected
+
+
+def test_the_three_lines_give_a_channel_as_arrays(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    record(tmp_path / "coupled.h5", [(topic.replace("a/", "sat1/"), body) for topic, body in circling()])
+    exec(examples("review.md", "python")[0], names := {})
+    assert names["position"].shape == (len(names["time"]), 3) == (101, 3)
+    names["run"].close()
 
 
 def test_every_link_leads_to_a_file():

@@ -2,7 +2,16 @@
 
 import numpy as np
 from PySide6.QtCore import QPoint, QPointF, Qt
-from PySide6.QtGui import QAction, QColor, QDragEnterEvent, QDropEvent, QImage, QWheelEvent
+from PySide6.QtGui import (
+    QAction,
+    QColor,
+    QContextMenuEvent,
+    QDragEnterEvent,
+    QDropEvent,
+    QImage,
+    QMouseEvent,
+    QWheelEvent,
+)
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineEdit, QMessageBox
 
@@ -32,6 +41,54 @@ def choose(parent, text):
     """Triggers a menu item."""
     (action,) = [one for one in parent.findChildren(QAction) if one.text().replace("&", "") == text]
     action.trigger()
+
+
+def pick(box, text):
+    """Chooses from a drop-down list."""
+    assert box.findText(text) >= 0
+    box.setCurrentIndex(box.findText(text))
+    box.activated.emit(box.currentIndex())
+
+
+def right_click(widget):
+    """The menu that it brings up, closed again."""
+    middle = widget.rect().center()
+    QApplication.sendEvent(
+        widget, QContextMenuEvent(QContextMenuEvent.Reason.Mouse, middle, widget.mapToGlobal(middle))
+    )
+    menu = QApplication.activePopupWidget()
+    menu.hide()
+    return menu
+
+
+def shift_drag(canvas, start, end):
+    port, left, kind = canvas.widget.viewport(), Qt.MouseButton.LeftButton, QMouseEvent.Type
+    for event, x in (
+        (kind.MouseButtonPress, start),
+        (kind.MouseMove, (start + end) / 2),
+        (kind.MouseMove, end),
+        (kind.MouseButtonRelease, end),
+    ):
+        place = QPointF(
+            canvas.widget.mapFromScene(
+                canvas.box.mapViewToScene(QPointF(x, canvas.box.viewRect().center().y()))
+            )
+        )
+        held = Qt.MouseButton.NoButton if event == kind.MouseButtonRelease else left
+        QTest.qWait(30)
+        QApplication.sendEvent(
+            port,
+            QMouseEvent(event, place, port.mapToGlobal(place), left, held, Qt.KeyboardModifier.ShiftModifier),
+        )
+
+
+def results(window):
+    table = window.workspace.reveal("results").table
+    groups = map(table.topLevelItem, range(table.topLevelItemCount()))
+    return {
+        one.text(0): {row.text(0): row.text(1) for row in map(one.child, range(one.childCount()))}
+        for one in groups
+    }
 
 
 def dialog(parent, kind=QMessageBox):
@@ -76,7 +133,8 @@ def readings(plot):
 
 def inked(widget, colour):
     """Which of the widget's pixels have the hue of `colour`, as rows by columns."""
-    image = widget.grab().toImage().convertToFormat(QImage.Format.Format_RGBA8888)
+    image = widget if isinstance(widget, QImage) else widget.grab().toImage()
+    image = image.convertToFormat(QImage.Format.Format_RGBA8888)
     pixels = np.array(image.constBits()).reshape(image.height(), image.width(), 4)[..., :3].astype(float)
     tint = pixels - pixels.mean(axis=2, keepdims=True)
     wanted = np.array(QColor(colour).getRgb()[:3], float)

@@ -1,6 +1,6 @@
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -9,18 +9,20 @@ from groundstation.errors import UserError
 
 
 def open_recordings(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE.h5...", help="Each opens in its own window.")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE.h5...", help="Several are compared.")],
     screenshot: Annotated[
         Path | None, typer.Option(metavar="FILE.png", help="Save a picture of the window, and exit.")
     ] = None,
     layout: Layout = None,
 ) -> None:
     """Replay and review recordings."""
+    from groundstation.station import registry
     from groundstation.station.recordings import open_recording
     from groundstation.ui.layout_file import load_layout, review_layout
 
     arrangement = load_layout(layout) if layout else None
-    recordings = [open_recording(file, warn) for file in files]
+    station = registry.recorder_of(files[0]) if len(files) == 1 else None
+    recordings = [] if station else [open_recording(file, warn) for file in files]
     if screenshot is None:
         require_display("`report` prints the figures, and `--screenshot` needs no display.")
     elif not has_display():
@@ -28,15 +30,18 @@ def open_recordings(
     from groundstation.ui.application import Application
 
     application = Application()
-    windows = [
-        application.show_recording(one, arrangement or review_layout(one.history)) for one in recordings
-    ]
+    if station:
+        window: Any = application.show_station(station, arrangement or load_layout("live"))
+    elif len(files) == 1:
+        window = application.show_recording(
+            recordings[0], arrangement or review_layout(recordings[0].history)
+        )
+    else:
+        window = application.opener.compare(files)
     if screenshot is None:
         application.run(stop_on_signals())
         return
-    for number, window in enumerate(windows, start=1):
-        path = screenshot if number == 1 else screenshot.with_stem(f"{screenshot.stem}_{number}")
-        saved = window.picture().save(str(path))
-        window.close()
-        if not saved:
-            raise UserError(f"Cannot save {path}. Check that its folder exists, and that it ends in .png.")
+    saved = window.picture().save(str(screenshot))
+    application.close_all()
+    if not saved:
+        raise UserError(f"Cannot save {screenshot}. Check that its folder exists, and that it ends in .png.")

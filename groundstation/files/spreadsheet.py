@@ -21,15 +21,15 @@ def writing_csv(path: Path, headings: Sequence[str], is_ascii: bool = False) -> 
     encoding = "utf-8" if is_ascii else "utf-8-sig"
     with replacing(path) as draft, draft.open("w", encoding=encoding, errors="replace", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(map(_inert, headings))
+        writer.writerow(map(inert, headings))
 
         def write(columns: Sequence[Sequence[object]]) -> None:
-            safe = (list(map(_inert, one)) if str in set(map(type, one)) else one for one in columns)
+            safe = (list(map(inert, one)) if str in set(map(type, one)) else one for one in columns)
             writer.writerows(zip(*safe, strict=True))
 
         yield write
 
 
-def _inert(cell: object) -> object:
+def inert(cell: object) -> object:
     """Where commas are not the separator, a spreadsheet starts a cell after each semicolon or tab too."""
     return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell

@@ -26,6 +26,7 @@ from groundstation.telemetry import geometry
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.column import as_float
 from groundstation.telemetry.facts import Facts
+from groundstation.telemetry.gaps import find_gaps
 from groundstation.telemetry.geometry import Member, Samples
 from groundstation.telemetry.history import History
 from groundstation.telemetry.losses import LossCounter
@@ -108,9 +109,7 @@ class _Measurer:
             self._rows(one.topic, "seq") for one in self._history.vehicles[name] if "seq" in one.columns
         ]
         flag_time, flags = read("health", "actuated")
-        scored = member.reference.at(member.reference.time)[1] > 0
-        scored_from = member.reference.time[scored]
-        scored_until = np.append(member.reference.time[1:], member.reference.time[-1:])[scored]
+        scored_from, scored_until = _scored_cycles(member)
         figures = []
         for span in self._spans:
             fuel, impulse, dv, seconds = (one and one.spent(span.start, span.end) for one in effort)
@@ -182,6 +181,16 @@ class _Measurer:
         rows = np.flatnonzero(present.any(axis=1) if field == "on_time" else present.all(axis=1))
         rows = rows[np.argsort(block.session_time[rows], kind="stable")]
         return block.session_time[rows], values[rows]
+
+
+def _scored_cycles(member: Member) -> tuple[Array, Array]:
+    """Each scored reference holds until the next; the last before a gap, for as long as is usual."""
+    time = member.reference.time
+    intervals = np.diff(time)
+    usual = float(np.median(intervals)) if len(intervals) else 0.0
+    lasting = np.append(np.where(find_gaps(intervals), usual, intervals), usual)[: len(time)]
+    scored = member.reference.at(time)[1] > 0
+    return time[scored], (time + lasting)[scored]
 
 
 def _rows_in(span: Span, time: Array) -> slice:

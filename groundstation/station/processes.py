@@ -1,4 +1,4 @@
-"""Starts the station, the demo's simulator, and recoveries as processes of their own."""
+"""Starts the station and the demo's simulator as processes of their own."""
 
 import subprocess
 import sys
@@ -6,7 +6,6 @@ import tempfile
 import time
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import IO
 
 from groundstation.errors import UserError
@@ -15,7 +14,7 @@ from groundstation.station import registry
 from groundstation.station.settings import Demo, Settings
 from groundstation.testbeds import catalogue
 
-_PROGRAM = (sys.executable, "-P", "-m", "groundstation")  # -P: a folder here must not shadow the package
+PROGRAM = (sys.executable, "-P", "-m", "groundstation")  # -P: a folder here must not shadow the package
 
 
 def demo_settings(demo: Demo, settings: Settings) -> Settings:
@@ -30,7 +29,7 @@ class _Detached:
     def __init__(self, arguments: list[str]) -> None:
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (it lasts as long as the process)
         self._process = subprocess.Popen(
-            [*_PROGRAM, *arguments],
+            [*PROGRAM, *arguments],
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=self._errors,
@@ -47,11 +46,6 @@ class _Detached:
             if code:
                 raise UserError(said or f"It died with code {code}.")
         return code is not None
-
-
-class Recovery(_Detached):
-    def __init__(self, recording: Path) -> None:
-        super().__init__(["recover", str(recording.absolute())])
 
 
 class StationProcess(_Detached):
@@ -99,7 +93,7 @@ class Simulator:
         arguments += [f"--telemetry={settings.telemetry[0]}", f"--commands={settings.commands[0]}"]
         self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (it lasts as long as the process)
         self._process = subprocess.Popen(
-            [*_PROGRAM, *arguments],
+            [*PROGRAM, *arguments],
             bufsize=0,
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,

@@ -76,7 +76,9 @@ def _fly(request: Request) -> Outcome:
         for block in clocks.place(decoder.decode(frames.take(kept)), frames.until):
             history.append(block)
     for vehicle in history.vehicles:  # its test would have ended early, with a flattering error
-        if (health := history.answer(Latest(f"{vehicle}/health", history.end))) and health.values.get("fuel_left") == 0:
+        if (health := history.answer(Latest(f"{vehicle}/health", history.end))) and health.values.get(
+            "fuel_left"
+        ) == 0:
             return Outcome(failure=f"{vehicle} ran out of fuel.")
     has_truth = any(topic.endswith("/truth") for topic in history.series)
     figures = measure(history, packet="truth" if has_truth else "state")

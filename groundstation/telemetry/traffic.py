@@ -62,6 +62,8 @@ class Traffic:
 
     def measure(self, now: float, final: bool = False) -> None:
         """Once in each interval, updates the rates and records them."""
+        if self._since is None and final:  # nothing came over a link
+            return
         if self._since is None:
             self._since = now
         elapsed = now - self._since

@@ -10,22 +10,21 @@ from pathlib import Path
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QApplication, QWidget
 
-from groundstation.archive.journal import journal_path
 from groundstation.archive.reader import Recording
 from groundstation.errors import UserError
-from groundstation.files import places
 from groundstation.station import registry
 from groundstation.station.client import StationClient
-from groundstation.station.processes import Recovery, StationProcess
-from groundstation.station.recordings import open_recording
+from groundstation.station.processes import StationProcess
 from groundstation.station.settings import Settings
 from groundstation.testbeds import catalogue
 from groundstation.ui.feeds import FileFeed, LiveFeed
-from groundstation.ui.layout_file import Layout, load_layout, review_layout
+from groundstation.ui.jobs import end_jobs
+from groundstation.ui.layout_file import Layout, load_layout
 from groundstation.ui.menus import add_menus
+from groundstation.ui.review.opener import Opener, remember
 from groundstation.ui.start_page import StartPage
 from groundstation.ui.theme import Theme, apply_theme, preferences, preferred_theme
-from groundstation.ui.widgets import choose_file, inform
+from groundstation.ui.widgets import inform
 from groundstation.ui.window import SessionWindow
 
 _POLL = 50  # ms
@@ -41,6 +40,7 @@ class Application:
         self.qt.focusWindowChanged.connect(_extend_abort_key)
         self.windows: list[SessionWindow] = []
         self.start_page: StartPage | None = None
+        self.opener = Opener(self)
         self._tell = tell
         self._owned: dict[str, StationProcess] = {}  # by endpoint
         self._stopping: dict[str, str] = {}  # the recording of each station that was told to stop
@@ -52,6 +52,7 @@ class Application:
         watch.start()
         self.qt.exec()
         watch.stop()
+        end_jobs()
         self.await_stations()
 
     def await_stations(self) -> None:
@@ -74,8 +75,10 @@ class Application:
         page.attach_wanted.connect(
             lambda endpoint: self._attempt(page, lambda: self.show_station(endpoint, load_layout("live")))
         )
-        page.recording_wanted.connect(partial(self._open, page))
-        page.browse_wanted.connect(partial(self.browse_recordings, page))
+        page.recording_wanted.connect(lambda path: self.opener.replay(page, [Path(path)]))
+        page.open_wanted.connect(partial(self.opener.choose, page))
+        page.browse_wanted.connect(self.opener.browse)
+        self.opener.accept_drops(page)
         page.show()
         return page
 
@@ -90,10 +93,16 @@ class Application:
         return window
 
     def show_recording(self, recording: Recording, layout: Layout) -> SessionWindow:
+        remember(recording.path)
         return self._show(FileFeed(recording), layout)
 
-    def browse_recordings(self, parent: QWidget) -> None:
-        choose_file(parent, "Open a recording", places.recordings_folder(), "h5", partial(self._open, parent))
+    def close_all(self) -> None:
+        """Stations go on running."""
+        for window in list(self.windows):
+            window.close_now()
+        for page in filter(None, (*self.opener.pages, self.start_page)):
+            page.close()
+        end_jobs()
 
     def set_theme(self, theme: Theme) -> None:
         self.theme = theme
@@ -105,25 +114,13 @@ class Application:
     def _show(self, feed: LiveFeed | FileFeed, layout: Layout) -> SessionWindow:
         window = SessionWindow(feed, layout, self.theme)
         add_menus(window, self)
+        self.opener.accept_drops(window)
         self.windows.append(window)
         window.closed.connect(partial(self.windows.remove, window))
         window.show()
         if self.start_page is not None:
             self.start_page.close()
         return window
-
-    def _open(self, parent: QWidget, path: str) -> None:
-        def show() -> None:
-            recording = open_recording(Path(path))
-            self.show_recording(recording, review_layout(recording.history))
-
-        if not journal_path(Path(path)).exists():
-            self._attempt(parent, show)
-        else:  # recovery can take long, so another process does it
-            self._attempt(
-                parent,
-                lambda: self._when(parent, f"Recovering {path}…", Recovery(Path(path)).has_ended, show),
-            )
 
     def _launch(self, page: StartPage, settings: Settings) -> None:
         def start() -> None:
@@ -189,8 +186,7 @@ class Application:
             with suppress(UserError):  # it may have died already
                 if endpoint not in self._stopping and not process.has_ended():
                     self._stop_station(endpoint, process)
-        for window in list(self.windows):
-            window.close_now()
+        self.close_all()
         self.qt.exit()
 
 

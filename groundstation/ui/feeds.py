@@ -16,6 +16,7 @@ _LOST = 2.0  # s with a question unanswered
 class FileFeed:
     def __init__(self, recording: Recording) -> None:
         self.recording = recording
+        self.arguments = [str(recording.path.absolute())]  # that name it on a command line
         self._known: dict[Query[Any], Any] = {}
         self._answers: list[Any] | None = None
 
@@ -42,6 +43,7 @@ class FileFeed:
 class LiveFeed:
     def __init__(self, endpoint: str) -> None:
         self.endpoint = endpoint
+        self.arguments = [f"--station={endpoint}"]
         self.status: protocol.Status | None = None
         self._client = StationClient(endpoint)
         self._queries: list[Query[Any]] = []

@@ -72,6 +72,9 @@ class Form(QDialog):
         assert isinstance(line, QLineEdit)
         line.setText("" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value))
 
+    def reveal(self, key: str, is_shown: bool) -> None:
+        self._rows.setRowVisible(self.fields[key], is_shown)
+
     def value(self, key: str) -> Any:
         field = self.fields[key]
         return field.text().strip() if isinstance(field, QLineEdit) else field.currentData()

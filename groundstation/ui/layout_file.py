@@ -1,6 +1,5 @@
 """Window layouts as TOML. This module needs no Qt, so a bad layout is refused before anything starts."""
 
-import math
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -12,8 +11,8 @@ from msgspec import Meta
 from groundstation.errors import UserError
 from groundstation.files import places
 from groundstation.files.toml import convert, read_toml, write_toml
+from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.history import History
-from groundstation.telemetry.queries import Latest
 from groundstation.testbeds import catalogue
 
 FORMAT_VERSION = 1
@@ -25,6 +24,7 @@ PanelKind = Literal[
     "vehicles",
     "channels",
     "figures",
+    "results",
     "uplink",
     "commands",
     "events",
@@ -138,13 +138,23 @@ def load_layout(name: str) -> Layout:
 
 
 def review_layout(history: History) -> Layout:
-    """The one that suits a recording."""
+    """The one that suits a recording. Since a replay cannot command, results take the uplink's place."""
+    layout = _suited(history)
+    panels = {
+        name: PanelSpec("results") if one.kind == "uplink" else one for name, one in layout.panels.items()
+    }
+    return msgspec.structs.replace(layout, panels=panels)
+
+
+def _suited(history: History) -> Layout:
+    facts = Facts.of(history)
     for vehicle in history.vehicles:
-        info = history.answer(Latest(f"{vehicle}/info", math.inf, fill=True))
-        if info and (testbed := catalogue().testbeds.get(str(info.values.get("testbed")))) and testbed.layout:
+        if (testbed := catalogue().testbeds.get(facts.testbed(vehicle) or "")) and testbed.layout:
             with suppress(UserError):  # a plugin's mistake must not keep a recording shut
                 return load_layout(testbed.layout)
-    return load_layout("orbit" if any(topic.endswith("/elements") for topic in history.series) else "review")
+    if facts.chief is None:
+        return load_layout("review")
+    return load_layout("ephemerides" if facts.is_ephemeris(facts.chief) else "orbit")
 
 
 def save_layout(layout: Layout, path: Path) -> None:

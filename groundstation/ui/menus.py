@@ -7,7 +7,7 @@ from typing import Protocol
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
-from PySide6.QtWidgets import QMenu, QWidget
+from PySide6.QtWidgets import QMenu
 
 from groundstation import __version__
 from groundstation.commanding import orders
@@ -18,10 +18,15 @@ from groundstation.simulation.faults import fault_kinds
 from groundstation.testbeds import catalogue
 from groundstation.ui import dialogs
 from groundstation.ui.confirmation import Confirmation
+from groundstation.ui.feeds import FileFeed
 from groundstation.ui.layout_file import PanelSpec, layout_folders, load_layout, save_layout
 from groundstation.ui.panels.alarms import acknowledge
 from groundstation.ui.panels.channels import ChannelsPanel
+from groundstation.ui.panels.events import EventsPanel
 from groundstation.ui.panels.kinds import ORBIT_PANELS, PANELS
+from groundstation.ui.panels.plot import PlotPanel
+from groundstation.ui.review.opener import Opener, recent_files
+from groundstation.ui.review.results import export_channels, save_report
 from groundstation.ui.seat_menu import fill_seat_menu
 from groundstation.ui.theme import DARK, LIGHT, Theme
 from groundstation.ui.widgets import choose_file, inform
@@ -31,7 +36,8 @@ _POINTING = PanelSpec("plot", "Pointing error", ["*/pointing/error"], unit="deg"
 _MOUSE = """On a plot
 Scroll: zoom in time. Over the left axis: zoom the values.
 Drag: pan. Click: move the playhead. Double-click: reset.
-Right-click: remove curves, change units, set limits, rename.
+Shift-drag: measure a span.
+Right-click: remove curves, change units, set limits, rename, save a picture.
 
 On a panel's title
 Drag: dock it beside, or behind, another panel.
@@ -41,9 +47,9 @@ Double-click: give it its own window."""
 class Host(Protocol):
     """What the menus need of the application."""
 
-    def show_start_page(self) -> object: ...
+    opener: Opener
 
-    def browse_recordings(self, parent: QWidget) -> None: ...
+    def show_start_page(self) -> object: ...
 
     def set_theme(self, theme: Theme) -> None: ...
 
@@ -51,11 +57,7 @@ class Host(Protocol):
 def add_menus(window: SessionWindow, host: Host) -> None:
     bar, session = window.menuBar(), window.session
 
-    file = bar.addMenu("&File")
-    _add(file, "&Open recording…", lambda: host.browse_recordings(window), "Ctrl+O")
-    _add(file, "Start &page", host.show_start_page, "Ctrl+N")
-    file.addSeparator()
-    _add(file, "&Close window", window.close, "Ctrl+W")
+    _add_file_menu(window, host)
 
     view = bar.addMenu("&View")
     panels = view.addMenu("&Add panel")
@@ -89,6 +91,7 @@ def add_menus(window: SessionWindow, host: Host) -> None:
     _add(time, "&Play or pause", session.view.toggle_play, "Space")
     _add(time, "Step &back", lambda: window.transport.step(forward=False), "Left")
     _add(time, "Step &forward", lambda: window.transport.step(forward=True), "Right")
+    _add(time, "Add a &note", lambda: _write_note(window), "Ctrl+M")
     _add(time, "Go to the &start", lambda: session.view.seek(session.view.start), "Home")
     if session.view.is_live:
         _add(time, "Back to &live", session.view.reset, "End")
@@ -124,6 +127,48 @@ def _add(menu: QMenu, text: str, action: Callable[[], object], shortcut: str = "
     item.setAutoRepeat(shortcut in ("Left", "Right"))
     item.triggered.connect(lambda: action())
     return item
+
+
+def _add_file_menu(window: SessionWindow, host: Host) -> None:
+    menu, session, opener = window.menuBar().addMenu("&File"), window.session, host.opener
+    own = [session.feed.recording.path] if isinstance(session.feed, FileFeed) else []
+
+    def list_recent() -> None:
+        recent.clear()
+        for path in recent_files():
+            _add(recent, path.name.replace("&", "&&"), partial(opener.replay, window, [path]))
+
+    def export() -> None:
+        plots = (panel for panel in window.workspace.panels if isinstance(panel, PlotPanel))
+        export_channels(window, session, [trace.channel.name for plot in plots for trace in plot.traces])
+
+    _add(menu, "&Open…", lambda: opener.choose(window), "Ctrl+O")
+    recent = menu.addMenu("Open &recent")
+    recent.aboutToShow.connect(list_recent)
+    _add(menu, "&Import with a column map…", lambda: opener.choose_and_map(window), "Ctrl+I")
+    _add(menu, "&Browse recordings", opener.browse, "Ctrl+B")
+    _add(menu, "Compare r&uns", lambda: opener.compare(own))
+    menu.addSeparator()
+    _add(
+        menu,
+        "Save report as P&DF…",
+        lambda: save_report(window, session.feed.arguments, session.name, "pdf"),
+        "Ctrl+P",
+    )
+    _add(
+        menu,
+        "Save report as &HTML…",
+        lambda: save_report(window, session.feed.arguments, session.name, "html"),
+    )
+    _add(menu, "&Export…", export, "Ctrl+E")
+    menu.addSeparator()
+    _add(menu, "Start &page", host.show_start_page, "Ctrl+N")
+    _add(menu, "&Close window", window.close, "Ctrl+W")
+
+
+def _write_note(window: SessionWindow) -> None:
+    if isinstance(panel := window.workspace.reveal("events"), EventsPanel):
+        panel.note.setFocus()
 
 
 def _offer_modes(window: SessionWindow, modes: list[QAction]) -> None:

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from pathlib import Path
 
 import msgspec
 from msgspec.structs import replace
 
 from groundstation.commanding.ledger import Ledger
 from groundstation.commanding.orders import Order
+from groundstation.errors import UserError
 from groundstation.station import protocol
+from groundstation.station.identity import identify
 from groundstation.telemetry.actions import OperatorAction
 from groundstation.telemetry.alarms import RAISED, Alarm, alarm_of
 from groundstation.telemetry.channels import find
@@ -36,7 +39,7 @@ class Session:
         self.topics: dict[str, TopicInfo] = {}
         self.revision = -1  # changes with `topics`
         self.events: list[Event] = []
-        self.marks: list[Event] = []  # those that time axes show: steps, restarts, commands and alarms
+        self.marks: list[Event] = []  # those that time axes show: steps, restarts, commands, alarms, notes
         self.ledger = Ledger()
         self.alarms: dict[int, Alarm] = {}  # all so far, by id
         self.dictionary = Dictionary()
@@ -47,9 +50,17 @@ class Session:
         self.predictions: list[tuple[Prediction, float]] = []  # of what was sent; each with the time it ended
         self.rehearsal: protocol.Rehearsed | None = None
         self.show_rehearsal: Callable[[], object] = lambda: None
+        self.show_results: Callable[[], object] = lambda: None
         self.orbit = OrbitWork()
         self.testbed: str | None = None  # that the first vehicle names
         self._recalling: protocol.RehearsalStatus | None = None
+
+    @property
+    def name(self) -> str:
+        """That of its recording."""
+        if isinstance(self.feed, FileFeed):
+            return self.feed.recording.path.stem
+        return Path(self.feed.status.recording).stem if self.feed.status else "session"
 
     @property
     def rehearsed(self) -> Prediction | None:
@@ -129,7 +140,7 @@ class Session:
             self.events.append(event)
             self.ledger.add(event)
             if (
-                event.kind in ("step", "restart")
+                event.kind in ("step", "restart", "note")
                 or event.detail.get("stage") == "sent"
                 or event.detail.get("change") in RAISED
             ):
@@ -201,6 +212,19 @@ class Session:
             order = order if order.name == "abort" else self._addressed(order)
             self.request(protocol.Send(order, self.feed.deadline), partial(self._sent, answered))
 
+    def add_note(self, text: str, answered: Callable[[str | None], None]) -> None:
+        """At the playhead. `answered` gets the reason if it was not kept, or None."""
+        if isinstance(self.feed, LiveFeed):
+            self.request(protocol.Note(text, self.view.playhead), partial(_tell_refusal, answered))
+            return
+        try:
+            self.feed.recording.add_note(text, self.view.now, identify().operator.name)
+        except UserError as error:
+            answered(str(error))
+        else:
+            self.feed.forget()
+            answered(None)
+
     def approve(self, command: str, answered: Answered) -> None:
         if isinstance(self.feed, LiveFeed):
             self.request(protocol.Approve(command, self.feed.deadline), partial(self._sent, answered))
@@ -216,11 +240,7 @@ class Session:
     def act(self, action: OperatorAction, answered: Callable[[str | None], None] | None = None) -> None:
         """`answered` gets the reason for a refusal, or None. Without it, a refusal becomes a notice."""
 
-        def report(response: protocol.Response) -> None:
-            if answered:
-                answered(response.reason if isinstance(response, protocol.Refused) else None)
-
-        self.request(protocol.Act(action), report if answered else None)
+        self.request(protocol.Act(action), partial(_tell_refusal, answered) if answered else None)
 
     def _addressed(self, order: Order) -> Order:
         return replace(order, vehicles=order.vehicles or tuple(self.targets))
@@ -249,3 +269,7 @@ class Session:
             self.notify(" ".join(response.missed))
         if answered:
             answered(response)
+
+
+def _tell_refusal(answered: Callable[[str | None], None], response: protocol.Response) -> None:
+    answered(response.reason if isinstance(response, protocol.Refused) else None)

@@ -4,14 +4,17 @@ from functools import partial
 from pathlib import Path
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtWidgets import QBoxLayout, QCheckBox, QFrame, QLineEdit, QTreeWidgetItem, QWidget
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QBoxLayout, QCheckBox, QDialog, QFrame, QLineEdit, QTreeWidgetItem, QWidget
 
 from groundstation.files import places
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
+from groundstation.review.library import recordings_in
 from groundstation.station import registry
 from groundstation.station.processes import demo_settings
 from groundstation.station.settings import Demo, Settings
 from groundstation.testbeds import catalogue
+from groundstation.ui.review.opener import recent_files
 from groundstation.ui.theme import preferences
 from groundstation.ui.widgets import Label, Listing, button, column, row, set_tip, tip_text
 
@@ -22,6 +25,7 @@ class StartPage(QWidget):
     station_wanted = Signal(object)  # Settings
     attach_wanted = Signal(str)
     recording_wanted = Signal(str)
+    open_wanted = Signal()
     browse_wanted = Signal()
 
     def __init__(self) -> None:
@@ -38,6 +42,10 @@ class StartPage(QWidget):
         )
         self.setLayout(column(heading, cards, self.message, margin=20, spacing=14))
         self.resize(1000, 460)
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        for dialog in self.findChildren(QDialog):
+            dialog.done(0)
 
     def _demos(self) -> QFrame:
         self.scenarios, about = (
@@ -85,8 +93,11 @@ class StartPage(QWidget):
     def _recordings(self) -> QFrame:
         self.recent = Listing(["Recording"], "")
         self.recent.setHeaderHidden(True)
-        own = sorted(places.recordings_folder().glob("*.h5"), reverse=True)[:_RECENT]
         samples = sorted(places.shipped("recordings").glob("*.h5"))
+        made = recordings_in(places.recordings_folder())
+        own = [path for path in dict.fromkeys([*made[:1], *recent_files(), *made]) if path not in samples][
+            :_RECENT
+        ]
         for path in (*own, *samples):
             item = QTreeWidgetItem(self.recent, [path.stem if path in own else f"Sample: {path.stem}"])
             item.setData(0, Qt.ItemDataRole.UserRole, str(path))
@@ -94,7 +105,13 @@ class StartPage(QWidget):
         self.recent.itemActivated.connect(
             lambda item: self.recording_wanted.emit(item.data(0, Qt.ItemDataRole.UserRole))
         )
-        return _card("Open a recording", self.recent, button("Browse…", self.browse_wanted.emit))
+        buttons = row(
+            button("Open or import…", self.open_wanted.emit),
+            button("Browse a folder", self.browse_wanted.emit),
+        )
+        return _card(
+            "Open a recording", self.recent, Label("Or drop recordings or logs here.", "faint"), buttons
+        )
 
     def _fly(self) -> None:
         if item := self.scenarios.currentItem():

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QEvent, QPointF, Qt
+from PySide6.QtCore import QEvent, QPointF, Qt, Signal
 
 from groundstation.ui.canvas import Canvas, faded
 from groundstation.ui.session import Session
+from groundstation.ui.theme import Theme
 
 _AXIS_WIDTH = 9  # characters; the same for all plots, so that their time axes line up
 
@@ -16,11 +17,21 @@ _AXIS_WIDTH = 9  # characters; the same for all plots, so that their time axes l
 class _TimeBox(pg.ViewBox):  # type: ignore[misc]
     """Inside the plot the mouse moves time alone. On the left axis it moves the values."""
 
+    spanned = Signal(float, float, bool)  # by a drag with Shift held; and whether it has ended
+    _is_spanning = False
+
     def wheelEvent(self, event: Any, axis: int | None = None) -> None:
         super().wheelEvent(event, axis or 0)
 
     def mouseDragEvent(self, event: Any, axis: int | None = None) -> None:
-        super().mouseDragEvent(event, axis or 0)
+        if event.isStart():
+            self._is_spanning = axis is None and bool(event.modifiers() & Qt.KeyboardModifier.ShiftModifier)
+        if self._is_spanning:
+            event.accept()
+            ends = sorted(self.mapToView(place).x() for place in (event.buttonDownPos(), event.pos()))
+            self.spanned.emit(*ends, event.isFinish())
+        else:
+            super().mouseDragEvent(event, axis or 0)
 
 
 class _TimeAxis(pg.AxisItem):  # type: ignore[misc]
@@ -31,33 +42,49 @@ class _TimeAxis(pg.AxisItem):  # type: ignore[misc]
         return [f"{value:.{decimals}f} s" for value in values]
 
 
-class TimeCanvas(Canvas):
-    def __init__(self, session: Session) -> None:
-        super().__init__(session.theme, _TimeBox(enableMenu=False), _TimeAxis("bottom"))
-        self._session = session
-        self._fits_values = True
-        self._resets = session.view.resets
-        self._shown: tuple[object, ...] = ()
-        theme = session.theme
+class AlongTime(Canvas):
+    """A plot with seconds along the bottom, and a cursor."""
+
+    def __init__(self, theme: Theme) -> None:
+        super().__init__(theme, _TimeBox(enableMenu=False), _TimeAxis("bottom"))
         self.plot.getAxis("left").setWidth(_AXIS_WIDTH * self.fontMetrics().horizontalAdvance("0"))
         self.plot.getAxis("bottom").setTickDensity(0.6)
-        self._marks = {
-            "step": self.curve(faded(theme.faint, 0.6), Qt.PenStyle.DotLine),
-            "command": self.curve(faded(theme.simulated, 0.55), Qt.PenStyle.DashLine),
-            "alarm": self.curve(faded(theme.caution, 0.7), Qt.PenStyle.DashDotLine),
-        }
-        self._playhead = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.text)))
-        self._cursor = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.faint)))
-        self._playhead.hide()
-        self._cursor.hide()
-        self.box.sigRangeChangedManually.connect(self._moved)
-        self.widget.scene().sigMouseMoved.connect(self._hovered)
-        self.widget.scene().sigMouseClicked.connect(self._clicked)
+        self.cursor_line = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.faint)))
+        self.cursor_line.hide()
 
     @property
     def pixels(self) -> int:
         """Rounded, so that a slight resize asks the same question."""
         return 100 * max(2, round(self.width() * self.devicePixelRatioF() / 100))
+
+    def x_at(self, position: QPointF) -> float | None:
+        inside = self.box.sceneBoundingRect().contains(position)
+        return float(self.box.mapSceneToView(position).x()) if inside else None
+
+
+class TimeCanvas(AlongTime):
+    def __init__(self, session: Session) -> None:
+        super().__init__(theme := session.theme)
+        self._session = session
+        self._fits_values = True
+        self._resets = session.view.resets
+        self._shown: tuple[object, ...] = ()
+        self._span = self.add(
+            pg.LinearRegionItem(brush=faded(theme.accent, 0.14), pen=theme.accent, movable=False)
+        )
+        self._span.hide()
+        self.box.spanned.connect(self._spanned)
+        self._marks = {
+            "step": self.curve(faded(theme.faint, 0.6), Qt.PenStyle.DotLine),
+            "command": self.curve(faded(theme.simulated, 0.55), Qt.PenStyle.DashLine),
+            "note": self.curve(faded(theme.good, 0.6), Qt.PenStyle.DashDotDotLine),
+            "alarm": self.curve(faded(theme.caution, 0.7), Qt.PenStyle.DashDotLine),
+        }
+        self._playhead = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.text)))
+        self._playhead.hide()
+        self.box.sigRangeChangedManually.connect(self._moved)
+        self.widget.scene().sigMouseMoved.connect(self._hovered)
+        self.widget.scene().sigMouseClicked.connect(self._clicked)
 
     def frame(self, start: float, end: float, values: tuple[float, float] | None) -> tuple[float, float]:
         """Shows a time range, and returns the value axis: fitted to `values`, unless the user set it."""
@@ -81,10 +108,13 @@ class TimeCanvas(Canvas):
                 item.setData(
                     np.repeat(times, 2), np.tile([low, high], len(times)), connect="pairs", antialias=False
                 )
-        for line, time in ((self._playhead, view.playhead), (self._cursor, view.cursor)):
+        for line, time in ((self._playhead, view.playhead), (self.cursor_line, view.cursor)):
             line.setVisible(time is not None)
             if time is not None:
                 line.setValue(time - view.origin)
+        self._span.setVisible(view.selection is not None)
+        if view.selection:
+            self._span.setRegion([time - view.origin for time in view.selection])
         return low, high
 
     def limit_line(self, value: float, severity: str, above: bool) -> Any:
@@ -98,9 +128,13 @@ class TimeCanvas(Canvas):
         self._session.view.cursor = None
 
     def _time_at(self, position: QPointF) -> float | None:
-        if not self.box.sceneBoundingRect().contains(position):
-            return None
-        return float(self.box.mapSceneToView(position).x()) + self._session.view.origin
+        return None if (x := self.x_at(position)) is None else x + self._session.view.origin
+
+    def _spanned(self, start: float, end: float, is_done: bool) -> None:
+        view = self._session.view
+        view.select(start + view.origin, end + view.origin, is_done)
+        if is_done and view.selection:
+            self._session.show_results()
 
     def _moved(self, axes: list[bool]) -> None:
         view = self._session.view

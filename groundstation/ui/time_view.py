@@ -17,6 +17,8 @@ class TimeView:
         self.playhead: float | None = None  # None is the session's end
         self.zoom: tuple[float, float] | None = None
         self.cursor: float | None = None  # under the mouse
+        self.selection: tuple[float, float] | None = None  # a span that is measured
+        self.is_selecting = False  # it is still being dragged
         self.playing = False
         self.speed = 1.0
         self.resets = 0  # counts returns to the default view, for panels with a zoom of their own
@@ -95,12 +97,19 @@ class TimeView:
         if self.has_data and max(_NARROWEST, 100 * math.ulp(end)) < end - start < 1e12:
             self.zoom = (start, end)
 
+    def select(self, start: float, end: float, is_done: bool) -> None:
+        start, end = max(start, self.start), min(end, self.end)
+        self.selection, self.is_selecting = (
+            (start, end) if self.has_data and start < end else None,
+            not is_done,
+        )
+
     def set_span(self, span: float | None) -> None:
         self.span, self.zoom = span, None
 
     def reset(self) -> None:
         """Back to now in a live session, and to the default zoom in a replay."""
-        self.zoom = None
+        self.zoom = self.selection = None
         self.resets += 1
         if self.is_live:
             self.playhead, self.playing = None, False

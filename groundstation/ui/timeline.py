@@ -21,7 +21,7 @@ class Timeline(QWidget):
         self.setAccessibleName("Timeline")
         set_tip(
             self,
-            "Click or drag to seek. Bands are tests and ticks their steps; ▼ is a command and ▲ an alarm.",
+            "Click or drag to seek. Bands are tests, ticks steps; ▼ is a command, ▲ an alarm, ■ a note.",
         )
 
     def mousePressEvent(self, event: QMouseEvent) -> None:
@@ -50,6 +50,10 @@ class Timeline(QWidget):
             began: dict[str, float] = {}
             painter.setPen(Qt.PenStyle.NoPen)
             for mark in self._session.marks:
+                if mark.kind == "note":
+                    painter.setBrush(QColor(theme.good))
+                    painter.drawRect(QRectF(self._x(mark.time) - 3, middle - 11, 6, 6))
+                    continue
                 if mark.kind in ("command", "alarm"):
                     x, alarm = self._x(mark.time), mark.detail.get("alarm")
                     painter.setBrush(QColor(getattr(theme, alarm["severity"]) if alarm else theme.simulated))

@@ -20,7 +20,7 @@ from groundstation.ui.overlay import Overlay
 from groundstation.ui.session import Session
 
 Look = tuple[QColor, Qt.PenStyle]
-_STYLES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
+STYLES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
 _MOST_DOTS = 2000
 _MOST_SMOOTHED = 1500  # points that are still quick to antialias
 
@@ -38,7 +38,7 @@ def looks(channels: Sequence[Channel], session: Session) -> list[Look]:
             lightness = colour.lightnessF()
             lightness += shift if 0.1 < lightness + shift < 0.9 else -1.8 * shift
             colour = QColor.fromHslF(max(0.0, colour.hslHueF()), colour.hslSaturationF(), lightness)
-        found.append((colour, _STYLES[variant % len(_STYLES)]))
+        found.append((colour, STYLES[variant % len(STYLES)]))
     return found
 
 

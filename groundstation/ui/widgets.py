@@ -1,13 +1,17 @@
 """Small widgets. All of them show text as text, never as HTML, since much of it comes from vehicles."""
 
 import html
+import re
+import time
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Literal
 
 from PySide6.QtCore import QSize, Qt
 from PySide6.QtGui import QPainter, QPaintEvent
 from PySide6.QtWidgets import (
     QAbstractItemView,
+    QApplication,
     QBoxLayout,
     QComboBox,
     QFileDialog,
@@ -19,6 +23,8 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
+
+from groundstation.ui.theme import preferences
 
 CHANNELS_MIME_TYPE = "application/x-groundstation-channels"  # names, one on each line
 Tone = Literal["", "faint", "good", "caution", "warning"]
@@ -137,16 +143,30 @@ class Listing(QTreeWidget):
                 )
 
 
-def ask(parent: QWidget, title: str, text: str, choices: Mapping[str, Callable[[], object]]) -> QMessageBox:
-    """Offers `choices` and Cancel, which is the default. The window goes on updating meanwhile."""
+def ask(
+    parent: QWidget,
+    title: str,
+    text: str,
+    choices: Mapping[str, Callable[[], object]],
+    decline: str = "Cancel",
+) -> QMessageBox:
+    """Offers `choices` and `decline`, which is the default. The window goes on updating meanwhile."""
     box = _box(parent, title, text)
     for name, action in choices.items():
         box.addButton(name, QMessageBox.ButtonRole.AcceptRole).clicked.connect(
             lambda _=False, act=action: act()
         )
-    box.setDefaultButton(box.addButton(QMessageBox.StandardButton.Cancel))
+    box.setDefaultButton(box.addButton(decline, QMessageBox.ButtonRole.RejectRole))
     box.show()
     return box
+
+
+def process_until(is_done: Callable[[], bool]) -> None:
+    """For taking a picture, outside the event loop."""
+    QApplication.processEvents()
+    while not is_done():
+        time.sleep(0.005)
+        QApplication.processEvents()
 
 
 def inform(parent: QWidget, title: str, text: str) -> None:
@@ -166,18 +186,40 @@ def _box(parent: QWidget, title: str, text: str) -> QMessageBox:
 def choose_file(
     parent: QWidget,
     title: str,
-    folder: object,
+    start: Path | str,
     suffix: str,
     chosen: Callable[[str], object],
     *,
     save: bool = False,
 ) -> None:
-    dialog = QFileDialog(parent, title, str(folder), f"{suffix.upper()} files (*.{suffix});;All files (*)")
+    """`start` is a folder; or as text, a name to suggest in the folder that was last saved to."""
+    last = str(preferences().value("saved_to", Path.cwd()))
+    kinds = f"{suffix.upper()} files (*.{suffix});;All files (*)"
+    dialog = QFileDialog(parent, title, last if isinstance(start, str) else str(start), kinds)
     dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
     if save:
         dialog.setAcceptMode(QFileDialog.AcceptMode.AcceptSave)
         dialog.setDefaultSuffix(suffix)
     else:
         dialog.setFileMode(QFileDialog.FileMode.ExistingFile)
+    if isinstance(start, str):
+        dialog.selectFile(re.sub(r"[^\w ,.-]", "_", f"{start}.{suffix}"))
+        dialog.fileSelected.connect(lambda path: preferences().setValue("saved_to", str(Path(path).parent)))
     dialog.fileSelected.connect(chosen)
+    dialog.show()
+
+
+def choose_files(
+    parent: QWidget, title: str, folder: Path, kinds: str, chosen: Callable[[list[Path]], object]
+) -> None:
+    """It starts where the last were chosen, or else in `folder`."""
+
+    def use(names: list[str]) -> None:
+        preferences().setValue("opened_from", str(Path(names[0]).parent))
+        chosen(list(map(Path, names)))
+
+    dialog = QFileDialog(parent, title, str(preferences().value("opened_from", folder)), kinds)
+    dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+    dialog.setFileMode(QFileDialog.FileMode.ExistingFiles)
+    dialog.filesSelected.connect(use)
     dialog.show()

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QAction, QCloseEvent, QGuiApplication, QKeySequence, QPixmap
-from PySide6.QtWidgets import QApplication, QDialog, QMainWindow, QMenu, QWidget
+from PySide6.QtWidgets import QDialog, QMainWindow, QMenu, QWidget
 
 from groundstation.commanding.orders import Order
 from groundstation.telemetry.queries import Latest, Outline
@@ -20,7 +20,7 @@ from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
 from groundstation.ui.theme import Theme
 from groundstation.ui.transport import Transport
-from groundstation.ui.widgets import ask, column
+from groundstation.ui.widgets import ask, column, process_until
 from groundstation.ui.workspace import Workspace
 
 _POLL = 10  # ms
@@ -66,9 +66,13 @@ class SessionWindow(QMainWindow):
     def picture(self) -> QPixmap:
         """The window, once it has caught up."""
         target = self.frames + _SETTLING_FRAMES
-        while self.frames < target or not self.session.is_loaded:
-            QApplication.processEvents()
-            time.sleep(0.005)
+        process_until(
+            lambda: (
+                self.frames >= target
+                and self.session.is_loaded
+                and not any(panel.is_busy for panel in self.workspace.panels)
+            )
+        )
         return self.grab()
 
     def close_now(self) -> None:

@@ -54,6 +54,7 @@ class Workspace(QWidget):
             _proportion(area.topContainer, layout, root)
         self.area.docks.update(self.docks)
         session.show_rehearsal = lambda: self.reveal("rehearsal")
+        session.show_results = lambda: self.reveal("results")
         session.orbit.escape = self._offer_escape
         if session.view.is_live and layout.span:
             session.view.set_span(layout.span)

@@ -5,7 +5,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace
-from rehearsal_support import flown_to, situation_of
 
 from groundstation.commanding.checks import judge
 from groundstation.commanding.content import differences, inline, read_inline
@@ -13,6 +12,7 @@ from groundstation.commanding.orders import Order, impulse, read_content, upload
 from groundstation.commanding.tracking import Contact
 from groundstation.telemetry.situation import Scheduled, Situation, VehicleState
 from groundstation.testbeds import catalogue
+from rehearsal_support import flown_to, situation_of
 
 HEARD = Contact(50.0, 0.0, 1.0, 7, 0.1, False, False)
 ISS = {"radius": 0.11, "volume": ((-0.64, -0.8, -0.64), (0.64, 0.8, 0.64)), "fuel_left": 0.1}

@@ -3,7 +3,6 @@ import json
 import numpy as np
 import pytest
 from msgspec.structs import replace
-from rehearsal_support import flown_to, held, situation_of
 
 from fault_support import fly
 from groundstation.review.metrics import measure
@@ -12,6 +11,7 @@ from groundstation.simulation.forecast import predict
 from groundstation.telemetry.queries import Envelope
 from groundstation.telemetry.situation import Scheduled
 from groundstation.testbeds import catalogue
+from rehearsal_support import flown_to, held, situation_of
 from support import refuse, succeed, until, whole
 
 

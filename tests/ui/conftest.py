@@ -12,11 +12,10 @@ from support import circling, record
 def application(qtbot):
     made = Application()
     yield made
-    for window in list(made.windows):
-        window.close_now()
+    windows = list(made.windows)
+    made.close_all()
+    for window in windows:
         window.deleteLater()
-    if made.start_page:
-        made.start_page.close()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     assert [widget for widget in QApplication.topLevelWidgets() if widget.isVisible()] == []
 

@@ -12,7 +12,7 @@ from groundstation.archive.logs.log import Log
 from groundstation.archive.logs.matlab import MatLog, is_mat, spheres_map
 from groundstation.archive.logs.oem import is_oem, read_oem
 from groundstation.archive.logs.trackers import read_tracker
-from groundstation.errors import UserError
+from groundstation.errors import NoMap, UserError
 from groundstation.files.sheet import Sheet, is_number
 from groundstation.files.table import Table
 
@@ -73,7 +73,7 @@ def fitting_map(logs: Sequence[Log]) -> ColumnMap | None:
                 if any(_fits(layout := load_map(str(path)), log) for log in logs):
                     fitting[path.stem] = layout
         if len(fitting) > 1:
-            raise UserError(f"Several maps fit {logs[0].path}: {', '.join(fitting)}. Choose one with --map.")
+            raise NoMap(f"Several maps fit {logs[0].path}: {', '.join(fitting)}. Choose one with --map.")
         for name, layout in fitting.items():
             return msgspec.structs.replace(layout, name=layout.name or name)
     return None

@@ -51,6 +51,8 @@ class Excerpt:
     def __init__(self, description: Description) -> None:
         self.path, self.notes = Path(Path(description.file).name), list[str]()
         self.names, self._description = description.columns, description
+        firsts = {str(name).partition(".")[0] + "." for name in self.names}
+        self.prefix = firsts.pop() if len(firsts) == 1 else ""  # the struct that holds all of a MAT file
 
     def __len__(self) -> int:
         return len(self._description.cells)

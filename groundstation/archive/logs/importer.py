@@ -77,7 +77,12 @@ def _read_group(
         if not own and log not in extras.values():
             raise UserError(f"The map has no vehicle for {log.path}: no `file` pattern matches it.")
         wanted = (log.find(name) for one in own for name in (*layout.time_columns(one), *one.columns()))
-        log.fetch([index for index in wanted if index is not None], progress)
+        log.fetch(used := {index for index in wanted if index is not None}, progress)
+        if own and (unused := [name for index, name in enumerate(log.names) if index not in used]):
+            listed = ", ".join(map(str, unused[:6])) + ", …" * (len(unused) > 6)
+            result.notes.append(
+                f"{log.path}: left out {len(unused)} of its {len(log.names)} columns: {listed}"
+            )
     for name, vehicle, log in assigned:
         other = extras[name]
         if any(block.vehicle == escape(name) for block in result.blocks):

@@ -21,6 +21,7 @@ from groundstation.ui.panels.phase_plane import PhasePlanePanel
 from groundstation.ui.panels.plot import PlotPanel
 from groundstation.ui.panels.rehearsal import RehearsalPanel
 from groundstation.ui.panels.relative import RelativePanel
+from groundstation.ui.panels.results import ResultsPanel
 from groundstation.ui.panels.thrusters import ThrustersPanel
 from groundstation.ui.panels.uplink import UplinkPanel
 from groundstation.ui.panels.vehicles import VehiclesPanel
@@ -41,6 +42,7 @@ PANELS: dict[PanelKind, type[Panel]] = {
     "vehicles": VehiclesPanel,
     "channels": ChannelsPanel,
     "figures": FiguresPanel,
+    "results": ResultsPanel,
     "uplink": UplinkPanel,
     "commands": CommandsPanel,
     "events": EventsPanel,

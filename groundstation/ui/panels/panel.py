@@ -1,15 +1,20 @@
 """What every panel has in common."""
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QWidget
+from PySide6.QtGui import QContextMenuEvent
+from PySide6.QtWidgets import QMenu, QWidget
 
+from groundstation.ui.canvas import Canvas
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.legend import Legend
+from groundstation.ui.pictures import offer_pictures
 from groundstation.ui.session import Session
 
 
 class Panel(QWidget):
     title = ""
+    is_busy = False  # it is waiting for a job
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__()
@@ -20,6 +25,18 @@ class Panel(QWidget):
     def shows(self, channel: str) -> bool:
         """Whether an alarm on this channel can be seen here."""
         return False
+
+    def contextMenuEvent(self, event: QContextMenuEvent) -> None:
+        for canvas in self.findChildren(Canvas):
+            if canvas.isVisible() and canvas.rect().contains(canvas.mapFromGlobal(event.globalPos())):
+                menu = QMenu(self)
+                menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+                offer_pictures(
+                    menu,
+                    self if len(self.findChildren(Legend)) == 1 else canvas,
+                    self.spec.title or self.title,
+                )
+                menu.popup(event.globalPos())
 
     def prepare(self, frame: Frame) -> Draw:
         """Asks `frame` for what the panel needs, and returns what to do once the answers are in."""

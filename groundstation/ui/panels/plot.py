@@ -20,6 +20,7 @@ from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.legend import Entry, Legend
 from groundstation.ui.overlay import predicted
 from groundstation.ui.panels.panel import Panel
+from groundstation.ui.pictures import offer_pictures
 from groundstation.ui.session import Session
 from groundstation.ui.time_canvas import TimeCanvas
 from groundstation.ui.traces import Band, Trace, looks
@@ -41,7 +42,7 @@ class PlotPanel(Panel):
         self.limit_lines: list[Any] = []
         self._brief = brief
         self._resolved: tuple[int, PanelSpec] | None = None
-        self._remark = ""
+        self._remark, self._title = "", self.title
         self.setLayout(column(self.legend, self.canvas, spacing=0))
         self.setAcceptDrops(not brief)
 
@@ -112,7 +113,8 @@ class PlotPanel(Panel):
             self._remark = f"{hidden} more not shown"
         self._lay_out(channels[:_MOST_CURVES], titled=bool(spec.title) and len(found) == 1)
         stand_in = channels[0].words[1].replace("_", " ").capitalize() if stands_in else ""
-        self.renamed.emit(stand_in or spec.title or self.title)
+        self._title = stand_in or spec.title or self.title
+        self.renamed.emit(self._title)
         waiting = f"No data yet for {', '.join(spec.channels[:2])}{' and more' * (len(found) > 2)}."
         hint = (
             (spec.hint or waiting) if found or self._brief else "Drag channels here from the Channels panel."
@@ -157,6 +159,7 @@ class PlotPanel(Panel):
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         if self._brief:
+            super().contextMenuEvent(event)
             return
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
@@ -176,6 +179,8 @@ class PlotPanel(Panel):
                 menu.addAction(f"Show in {other or source}", partial(self._change, unit=other))
         menu.addAction("Rename…", self._ask_title)
         menu.addAction("Reset zoom", self.session.view.reset)
+        menu.addSeparator()
+        offer_pictures(menu, self, self._title)
         menu.popup(event.globalPos())
 
     def _remove(self, gone: Trace) -> None:

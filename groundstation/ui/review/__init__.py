@@ -1,0 +1,1 @@
+"""After a session: opening and importing files, browsing, comparing, and saving results."""

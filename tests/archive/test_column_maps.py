@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
+import log_support
 from groundstation.archive.logs.column_map import load_map
 from groundstation.archive.logs.importer import read_logs
-from groundstation.errors import UserError
+from groundstation.errors import NoMap, UserError
 
 MAP = """
 time = "t"
@@ -27,13 +28,7 @@ LOG = """t,x,y,heading,tiny
 
 @pytest.fixture
 def read(tmp_path):
-    def read(log=LOG, layout=MAP):
-        (tmp_path / "map.toml").write_text(layout)
-        (tmp_path / "log.csv").write_bytes(log if isinstance(log, bytes) else log.encode())
-        blocks, notes = read_logs([tmp_path / "log.csv"], load_map(str(tmp_path / "map.toml")))
-        return {block.topic: block for block in blocks}, " ".join(notes)
-
-    return read
+    return lambda log=LOG, layout=MAP: log_support.read(tmp_path, log, layout)
 
 
 @pytest.mark.parametrize(
@@ -54,8 +49,10 @@ def read(tmp_path):
         "Run 7,,,,\n,,,,\n" + LOG.replace("\n", "\n\n"),
         "".join('"' + line.replace(",", '","') + '"\n' for line in LOG.splitlines()),
         LOG + "400,22",
+        LOG.replace("200,", "# paused\n200,") + "End of log\n",
+        LOG.replace("tiny", '"tiny\nvalue"'),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_a_log_as_people_save_it_gives_the_same_si_values(read, log):
     blocks, _ = read(log)
@@ -91,9 +88,18 @@ def test_a_first_row_of_numbers_is_data(read):
         (LOG, MAP.replace('"mm"', '"inch"'), "length_unit: unknown value `inch`"),
         (LOG, MAP.replace("yaw", "jaw"), "did you mean `yaw`"),
         ("", MAP, "no rows of numbers"),
-        (b"\x89HDF\r\n\x1a\n\x00\x00\x01", MAP, "not a text file"),
+        (b"\x89HDF\r\n\x1a\n\x00\x00\x01", MAP, "an HDF5 file"),
+        (b"\x01\x00\x00\x02\x03", MAP, "not a text file"),
+        (LOG.replace("20.66", "2_0"), MAP, "line 3, column 2: `2_0` is not a number"),
+        (
+            LOG.replace(",", ";").replace(".", ",").replace(";-5;", ";-5.000;"),
+            MAP,
+            "line 3, column 3.*thousands",
+        ),
+        (LOG.replace("300,", "3e14,"), MAP, "time_unit"),
+        (LOG.replace("200,0,0,0,3", ",,,,"), MAP.replace('time = "t"', "rate = 10"), "line 4, is empty"),
     ],
-    ids=range(10),
+    ids=range(15),
 )
 def test_what_cannot_be_read_gets_its_cause_and_place(read, log, layout, cause):
     with pytest.raises(UserError, match=cause):
@@ -107,7 +113,41 @@ def test_logs_of_two_runs_are_not_mixed(lab_data):
 
 def test_each_spot_vehicle_gets_its_forces_from_its_own_log(lab_data):
     logs = sorted(lab_data.glob("spot/three-vehicles/*/ExpLog2"))
-    blocks = {block.topic: block for block in read_logs(logs, load_map("spot"))[0]}
+    blocks = {block.topic: block for block in read_logs(logs, load_map("spot")).blocks}
     for log, name, column in zip(logs, ("BLACK", "BLUE", "RED"), (21, 41, 1), strict=True):
         forces = np.loadtxt(log, delimiter=",")[:, column]
         assert set(blocks[f"{name}/control"].fields["force"][:, 0]) == set(forces)
+
+
+def test_a_last_cell_that_lacks_digits_is_taken_as_cut_off(read):
+    log = "".join(f"{row},1.2345,2.3456\n" for row in range(8))
+    blocks, notes = read(log[:-3], "time = 1\n[vehicles.a]\nstate = { position = [2, 3] }")
+    assert len(blocks["a/state"]) == 7 and "line 8, which is cut off" in notes
+    assert len(read(log[:-1], "time = 1\n[vehicles.a]\nstate = { position = [2, 3] }")[0]["a/state"]) == 8
+
+
+def test_a_rate_a_scalar_first_quaternion_and_y_up_are_converted(read):
+    turn = Rotation.from_euler("y", 30, degrees=True)  # about the vertical
+    row = "1,2,3," + ",".join(map(str, turn.as_quat(scalar_first=True))) + "\n"
+    layout = 'rate = 4\nframe = "y-up"\nquaternion_order = "wxyz"\n[vehicles."*"]\n'
+    state = read(row * 3, layout + "state = { position = [1, 2, 3], attitude = [4, 5, 6, 7] }")[0][
+        "log/state"
+    ]
+    assert state.time.tolist() == [0, 0.25, 0.5]
+    assert state.fields["position"][0].tolist() == [1, -3, 2]
+    assert state.fields["attitude"][0] == pytest.approx(Rotation.from_euler("z", 30, degrees=True).as_quat())
+
+
+def test_a_saved_map_is_recognised_and_with_none_the_import_asks_for_one(tmp_path, home):
+    with pytest.raises(NoMap, match="need a map"):
+        log_support.read(tmp_path, LOG)
+    (home / "maps" / "cart.toml").write_text(MAP)
+    blocks, notes = log_support.read(tmp_path, LOG)
+    assert "cart/state" in blocks and "as cart" in notes
+    (home / "maps" / "other.toml").write_text(MAP.replace('"mm"', '"m"'))
+    with pytest.raises(NoMap, match="cart, other"):
+        log_support.read(tmp_path, LOG)
+
+
+def test_columns_that_the_map_does_not_name_are_mentioned(read):
+    assert "left out 1 of its 5 columns: tiny" in read(LOG, MAP.replace("extra", "# extra"))[1]

@@ -1,0 +1,166 @@
+"""The table in which each vehicle is given its columns."""
+
+import copy
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QWheelEvent
+from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QTabWidget, QWidget
+
+from groundstation.archive.logs.excerpt import Excerpt
+from groundstation.commanding.content import set_value, value_at
+from groundstation.errors import UserError
+from groundstation.ui.widgets import Label, button, row, set_tip
+
+
+class _Role(NamedTuple):
+    label: str
+    path: tuple[str, str]
+    parts: Sequence[str] = ("",)
+
+
+_ROLES = (
+    _Role("Position", ("state", "position"), "xyz"),
+    _Role("Velocity", ("state", "velocity"), "xyz"),
+    _Role("Quaternion", ("state", "attitude"), ("1st", "2nd", "3rd", "4th")),
+    _Role("or yaw", ("state", "yaw")),
+    _Role("Reference", ("reference", "position"), "xyz"),
+    _Role("Force (N)", ("control", "force"), "xyz"),
+    _Role("Fuel used (kg)", ("health", "fuel_used")),
+)
+
+
+class ColumnBox(QComboBox):
+    """Its value is a column as a map names it, or None."""
+
+    def __init__(self, log: Excerpt, none: str = "–") -> None:
+        super().__init__(sizeAdjustPolicy=QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self._log = log
+        self.setMinimumContentsLength(6)
+        self.setMaxVisibleItems(20)
+        self.addItems([none, *(label_of(log, index) for index in range(len(log.names)))])
+        self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 30)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        event.ignore()
+
+    @property
+    def value(self) -> int | str | None:
+        return self._log.names[self.currentIndex() - 1] if self.currentIndex() else None
+
+    def set(self, column: int | str | None) -> None:
+        index = self._log.find(column) if column else None
+        self.setCurrentIndex(0 if index is None else index + 1)
+
+
+def label_of(log: Excerpt, index: int) -> str:
+    name = log.names[index]
+    return f"{index + 1}: {name.removeprefix(log.prefix)}" if isinstance(name, str) else f"column {name}"
+
+
+class VehiclePage(QWidget):
+    """What a map says of the vehicle besides these roles is kept as it is."""
+
+    changed = Signal()
+
+    def __init__(self, log: Excerpt, name: str, content: dict[str, Any]) -> None:
+        super().__init__()
+        self._content = content
+        self.name, self.file = QLineEdit(name), QLineEdit(content.get("file", ""), placeholderText="any")
+        set_tip(self.name, "* stands for one vehicle for each file, named after it")
+        set_tip(self.file, "If each vehicle has its own log: a pattern for its name, as *_RED_*")
+        grid = QGridLayout(self)
+        grid.setVerticalSpacing(3)
+        for place, widget in enumerate((Label("Name"), self.name, Label("Its own file", "faint"), self.file)):
+            grid.addWidget(
+                widget, 0, place, Qt.AlignmentFlag.AlignRight if place == 2 else Qt.AlignmentFlag(0)
+            )
+        self.boxes: dict[str, list[ColumnBox]] = {}
+        for line, role in enumerate(_ROLES, 1):
+            grid.addWidget(Label(role.label), line, 0)
+            given = value_at(content, role.path)
+            boxes = self.boxes[role.label] = [
+                ColumnBox(log, f"{part}: none" if part else "none") for part in role.parts
+            ]
+            for place, box in enumerate(boxes):
+                box.set(value_at(given, (place,)) if isinstance(given, list) else given)
+                box.activated.connect(partial(self._picked, boxes, place))
+                grid.addWidget(box, line, place + 1)
+                grid.setColumnStretch(place + 1, 1)
+        grid.setRowStretch(len(_ROLES) + 1, 1)
+        for field in (self.name, self.file):
+            field.textChanged.connect(self.changed)
+
+    def content(self) -> dict[str, Any]:
+        content = copy.deepcopy(self._content)
+        set_value(content, ("file",), self.file.text().strip() or None)
+        for role in _ROLES:
+            values = [box.value for box in self.boxes[role.label]]
+            given = [value for value in values if value is not None]
+            needed = (
+                0 if not given and role.label != "Position" else 2 if role.parts == "xyz" else len(values)
+            )
+            if None in values[:needed]:
+                wanted = "at least x and y" if role.parts == "xyz" else "all four columns"
+                raise UserError(
+                    f"Choose {wanted} for the {role.label.split()[0].lower()} of {self.name.text()}."
+                )
+            set_value(content, role.path, (given if len(values) > 1 else given[0]) if given else None)
+        if "position" not in content.get("reference", {}):
+            content.pop("reference", None)
+        return content
+
+    def _picked(self, boxes: list[ColumnBox], place: int, index: int) -> None:
+        """The first column suggests the next: y after x, and all of a quaternion. A table has no z."""
+        if place == 0 and index:
+            for step, box in enumerate(boxes[1 : 4 if len(boxes) == 4 else 2], 1):
+                if box.value is None and index + step < box.count():
+                    box.setCurrentIndex(index + step)
+        self.changed.emit()
+
+
+class VehicleTabs(QTabWidget):
+    changed = Signal()
+
+    def __init__(self, log: Excerpt) -> None:
+        super().__init__()
+        self._log = log
+        corner = QWidget()
+        corner.setLayout(row(button("Add a vehicle", self.add), button("Remove it", self._remove)))
+        self.setCornerWidget(corner)
+
+    @property
+    def pages(self) -> list[VehiclePage]:
+        return [page for place in range(self.count()) if isinstance(page := self.widget(place), VehiclePage)]
+
+    def add(self, name: str = "", content: dict[str, Any] | None = None) -> None:
+        page = VehiclePage(self._log, name or f"sat{self.count() + 1}", content or {})
+        page.changed.connect(self._changed)
+        self.setCurrentIndex(self.addTab(page, ""))
+        self._changed()
+
+    def show_vehicles(self, vehicles: dict[str, Any]) -> None:
+        while self.count():
+            self._remove()
+        for name, content in vehicles.items():
+            self.add(name, content)
+        self.setCurrentIndex(0)
+
+    def content(self) -> dict[str, Any]:
+        vehicles = {page.name.text().strip(): page.content() for page in self.pages}
+        if not vehicles or "" in vehicles or len(vehicles) < self.count():
+            raise UserError("Each vehicle needs a name of its own." if vehicles else "Add a vehicle.")
+        return vehicles
+
+    def _remove(self) -> None:
+        if page := self.currentWidget():
+            self.removeTab(self.currentIndex())
+            page.deleteLater()
+            self.changed.emit()
+
+    def _changed(self) -> None:
+        for place, page in enumerate(self.pages):
+            self.setTabText(place, page.name.text().replace("&", "&&"))
+        self.changed.emit()
