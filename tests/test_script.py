@@ -7,6 +7,7 @@ from groundstation.script import NotCompleted, UserError, connect
 from support import ROOT, until
 
 
+@pytest.mark.slow
 def test_the_example_procedure_runs(drifting, spawn):
     procedure = spawn(ROOT / "examples/line_up.py", program=[sys.executable])
     output, errors = procedure.communicate(timeout=120)
@@ -37,6 +38,7 @@ def test_a_script_meets_the_same_rules_as_an_operator(drifting):
         assert values.shape == (len(time), 3) and len(time) > 10
 
 
+@pytest.mark.slow
 def test_a_tagged_impulse_runs_during_a_loss_of_signal_and_is_accounted_for_afterwards(spawn, start_station):
     telemetry, commands = free_endpoints(2)
     running = start_station(telemetry, commands=commands)

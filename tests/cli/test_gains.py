@@ -5,6 +5,7 @@ import pytest
 from support import refuse, succeed, until
 
 
+@pytest.mark.slow
 def test_a_design_is_saved_uplinked_and_then_is_the_set_on_board(drifting, tmp_path):
     design = (
         "gains",

@@ -79,6 +79,7 @@ def stages(station):
     return [entry.stage for entry in entries if entry.facts["name"] == "impulse"]
 
 
+@pytest.mark.slow
 def test_a_saved_plan_is_placed_checked_and_sent_and_cancelling_a_burn_calls_off_the_rest(in_orbit, tmp_path):
     other, own = tmp_path / "other.toml", tmp_path / "own.toml"
     succeed("maneuver", "reconfigure", *CASE[:3], "p=350,s=500,theta=100,phi=40", *TO, "--out", other)

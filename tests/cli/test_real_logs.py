@@ -17,6 +17,7 @@ SEPARATIONS = {  # least and greatest, in m, computed from the logs with NumPy a
 
 
 @pytest.mark.parametrize("name", SEPARATIONS)
+@pytest.mark.slow
 def test_a_live_recording_of_a_real_run_gives_its_separations(name, lab_data, tmp_path, start_station):
     logs = sorted(lab_data.glob(f"spot/{name}/*/ExpLog*"))
     succeed("import", *logs, "--map", "spot", "--out", tmp_path / "run.h5")

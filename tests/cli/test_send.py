@@ -22,6 +22,7 @@ def test_an_impulse_changes_the_true_velocity_of_that_vehicle_alone(drifting):
     assert np.subtract(after[1], before[1]) == pytest.approx([0.03, -0.01, 0], abs=0.004)
 
 
+@pytest.mark.slow
 def test_a_plan_and_gains_are_loaded_flown_aborted_and_all_recorded(drifting):
     assert succeed("send", "plan", "line-up", "--yes").count("completed") == 2
     assert succeed("send", "--yes", "--station", drifting.endpoint, "gains", "gentle").count("completed") == 2
@@ -66,6 +67,7 @@ def test_a_refusal_is_overridden_with_a_reason_that_is_recorded(drifting):
     assert listed["achieved"] == pytest.approx(drifting.latest("sat1/truth")["velocity"], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_a_time_tag_is_listed_by_the_next_station_too_and_can_be_cancelled(drifting, start_station):
     succeed(
         "send",

@@ -108,6 +108,7 @@ def passes_its_waypoints(flight, waypoints):
     assert flight.alarms == []
 
 
+@pytest.mark.slow
 def test_the_ring_passes_both_of_the_papers_waypoints(seeds):
     papers = ([[40, 60, 70], [60, 90, 70], [80, 60, 70]], [[130, 140, 20], [150, 140, 20], [170, 140, 20]])
     first, second = ([[y, -x, z] for x, y, z in one] for one in papers)  # its axes are (−y, x, z) of Hill's

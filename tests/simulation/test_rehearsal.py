@@ -61,6 +61,7 @@ def test_a_running_test_is_taken_up_where_it_is():
     assert flight.prediction.path("sat1")[[150 - 119, 200 - 119]] == pytest.approx(reference, abs=0.012)
 
 
+@pytest.mark.slow
 def test_rehearse_sends_nothing_and_what_is_then_sent_is_held_to_it(drifting):
     impulse = ("impulse", "--vehicle", "sat1", "--dv", 0, 0.004, 0)
     assert "Closest approach (mm)" in succeed("rehearse", *impulse, "--flights", 2)

@@ -37,6 +37,7 @@ def test_on_the_iss_coupled_control_beats_the_flown_figures_and_independent_cont
     assert coupled[0].radius()[0, [0, -1]] == pytest.approx(radius, abs=0.005)
 
 
+@pytest.mark.slow
 def test_cyclic_pursuit_finds_its_radius_and_its_period(flights):
     for one in flights("iss-cyclic-pursuit"):
         assert one.radius() == pytest.approx(np.full((3, 900), 0.4), abs=0.01)

@@ -92,6 +92,7 @@ def rig():
     made.join(10)
 
 
+@pytest.mark.slow
 def test_none_runs_twice_or_late_and_none_is_shown_as_what_it_was_not(rig, start_station):
     chance, paths, refusals = random.Random(1), [], []
     for life in range(3):

@@ -31,12 +31,12 @@ def test_a_session_is_recorded_by_default_and_a_signal_ends_it_cleanly(publisher
     assert list((home / "recordings").iterdir()) == [station.path]
     figures = report(station.path)
     assert figures["duration_s"] == 20
-    assert figures["vehicles"]["b"] == {
+    assert {key: value for key, value in figures["vehicles"]["b"].items() if value is not None} == {
         "samples": 101,
         "lost_messages": 0,
         "fuel_used_kg": pytest.approx(0.002),
         "tracking_error_m": pytest.approx({"mean": 0.003, "rms": 0.003, "max": 0.003}),
-        "dv_m_s": None,
+        "actuated": True,
     }
     assert figures["pairs"][0]["separation_m"] == pytest.approx({"min": 1.003, "max": 1.003})
     assert (figures["pairs"][0]["from"], figures["pairs"][0]["to"], figures["alarms"]) == ("a", "b", [])
@@ -81,6 +81,7 @@ def test_a_killed_station_loses_nothing(publisher, station):
     assert "needs no recovery" in succeed("recover", station.path)
 
 
+@pytest.mark.slow
 def test_two_stations_do_not_collide(publisher, start_station):
     publisher.socket.setsockopt(zmq.XPUB_VERBOSE, 1)
     stations = [start_station(publisher.endpoint) for _ in range(2)]

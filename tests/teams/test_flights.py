@@ -57,6 +57,7 @@ def test_the_integral_takes_out_the_centimetre_that_the_disturbance_leaves():
     assert offsets == pytest.approx([0.01, 0], abs=0.0015)
 
 
+@pytest.mark.slow
 def test_the_fit_comes_from_a_recording_as_a_gain_set_and_an_unfinished_test_is_refused(tmp_path):
     succeed("sim", "teams-inertia", "--out", tmp_path / "a.h5")
     found = json.loads(

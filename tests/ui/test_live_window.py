@@ -93,7 +93,7 @@ def test_the_start_page_flies_a_demo_and_opens_its_recording(application, tmp_pa
     assert registry.running() == []
     page = application.show_start_page()
     (tmp_path / "no.h5").write_text("no")
-    press(page, "Browse…")
+    press(page, "Open or import…")
     pick_file(page, tmp_path / "no.h5")
     assert "not a recording" in dialog(page).text()
     dialog(page).close()

@@ -36,6 +36,7 @@ def rows(table):
     return [[item.text(place) for place in range(table.columnCount())] for item in items]
 
 
+@pytest.mark.slow
 def test_an_alarm_slows_the_demo_and_offers_an_escape_that_ends_safe(demo):
     window = demo("leo-avoidance", 500)
     alarms, planner = panel(window, "alarms"), panel(window, "planner")

@@ -187,6 +187,7 @@ def test_a_simulator_that_throws_is_named_and_what_it_flew_is_kept(faulty, appli
         until(station.has_ended)
 
 
+@pytest.mark.slow
 def test_the_telescope_layout_draws_the_spot_and_the_wheels_limits(application, tmp_path):
     succeed("sim", "teams-telescope", "--duration", 85, "--out", tmp_path / "a.h5")
     recording = open_recording(tmp_path / "a.h5")

@@ -25,6 +25,8 @@ def test_a_replay_shows_the_figures_the_curves_and_the_formation(replay):
     assert "REPLAY" in window.header.mode.text() and not window.header.abort.isVisible()
     assert readings(panel(window, "error")) == {"a → b": "3.000 mm · mean 3.00 · max 3.00"}
     assert readings(panel(window, "fuel")) == {"a": "0 g", "b": "2 g"}
+    window.workspace.reveal("figures")
+    window.picture()
     assert panel(window, "figures").items["derived/a_to_b/separation"].text(3).strip() == "1.0030"
     assert "2.00 g used" in panel(window, "vehicles").cards["b"].fuel.text()
     rows, columns = np.nonzero(inked(panel(window, "fuel").canvas, window.session.colour("b")))

@@ -45,6 +45,7 @@ class GridView(Listing):
         self.setSortingEnabled(False)
         self.clear()
         self.setColumnCount(len(grid.columns))
+        self.header().setStretchLastSection(not any(one.form for one in grid.columns[-1:]))
         self.setHeaderLabels(
             [textwrap.fill(one.heading.replace("N s", "N\xa0s"), 13) for one in grid.columns]
         )
