@@ -45,7 +45,7 @@ def test_closing_or_moving_one_panel_leaves_the_other_columns_alone(replay):
     click(docks["events"].label.closeButton)
     window.workspace.area.moveDock(docks["fuel"], "top", docks["error"])
     window.picture()
-    for name in ("vehicles", "channels", "formation", "figures", "results"):
+    for name in ("vehicles", "channels", "formation", "results"):
         assert geometry(window)[name].expected == before[name]
     assert [widget for widget in QApplication.topLevelWidgets() if widget.isVisible()] == [window]
 

@@ -14,7 +14,7 @@ from groundstation.files.toml import convert, read_toml, write_toml
 
 FORMAT_VERSION = 1
 EACH_FILE = "*"  # as a vehicle's name: one vehicle for each log, named after it
-TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "day": 86_400.0}
 LENGTH_UNITS = {"m": 1.0, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "km": 1e3}
 ANGLE_UNITS = {"rad": 1.0, "deg": math.pi / 180}
 ORBIT_FRAMES = {"earth-fixed": "ITRF", "inertial": "EME2000"}
@@ -103,7 +103,7 @@ class ColumnMap(msgspec.Struct, frozen=True, omit_defaults=True, kw_only=True):
     widths: list[int] = []  # the numbers of columns by which a log with no headings is recognised
     time: Time | None = None
     rate: Positive | None = None  # rows a second; with `time`, that column counts frames
-    time_unit: Literal["s", "ms", "us", "ns"] = "s"
+    time_unit: Literal["s", "ms", "us", "ns", "day"] = "s"
     time_offset: float = 0.0  # s
     date_order: DateOrder | None = None
     time_system: Literal["UTC", "GPS", "TAI", "TT"] = "UTC"

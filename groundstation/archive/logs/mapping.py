@@ -18,12 +18,13 @@ from groundstation.archive.logs.column_map import (
 from groundstation.archive.logs.log import Log
 from groundstation.errors import UserError
 from groundstation.files.moments import read_moments
-from groundstation.files.sheet import is_number, is_value
+from groundstation.files.sheet import fold, is_number, is_value
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.frames import MAX_LIST, MAX_TIMESTAMP
 from groundstation.telemetry.names import escape
 
 Fields = dict[str, Array]
+_SPREADSHEET_1970 = 25_569  # days
 _FROZEN = 50  # rows
 
 
@@ -81,8 +82,14 @@ class VehicleReader:
         indices = [self._index(column) for column in columns]
         first = next(filter(None, (log.cell(row, indices[0]) for row in range(len(log)))), "0")
         if len(indices) == 1 and (is_number(first) or not is_value(first)):
-            unit = column_map.TIME_UNITS[layout.time_unit]
-            return self._column(columns[0]) / (layout.rate or round(1 / unit))
+            counts, unit = self._column(columns[0]), column_map.TIME_UNITS[layout.time_unit]
+            is_dated = layout.date_order or "date" in fold(str(columns[0])).split()
+            if is_dated and layout.time_unit == "s" and ((counts > 2e4) & (counts < 8e4)).all():
+                doubt = 'may be a spreadsheet\'s count of days; if so, give time_unit = "day"'
+                raise UserError(f"{log.place(0, indices[0])}: the date `{first}` {doubt}.")
+            if layout.time_unit == "day":
+                return np.round((counts - _SPREADSHEET_1970) * unit, 3)
+            return counts / (layout.rate or round(1 / unit))
         texts = [
             " ".join(cells) if all(cells) else "" for cells in zip(*map(log.texts, indices), strict=True)
         ]

@@ -35,6 +35,7 @@ def _motive(sheet: Sheet, first: int) -> Mapped:
     rows = {row: sheet.words(row) for row in sheet.filled(first + 1, first + _HEAD)}
     last = next((row for row, cells in rows.items() if cells and fold(cells[0]) == "frame"), None)
     above = [cells for row, cells in rows.items() if last and row < last]
+    above = above[next((n for n, cells in enumerate(above) if "rigid body" in map(fold, cells)), 0) :]
     if last is None or len(above) < 3:
         raise UserError(
             f"{sheet.path} is a Motive export with no header of names. Export it with its header."
@@ -46,7 +47,7 @@ def _motive(sheet: Sheet, first: int) -> Mapped:
     header = [cells + [""] * (width - len(cells)) for cells in (above[0], above[1], above[-1], rows[last])]
     things: dict[tuple[str, str], dict[str, int]] = {}
     for place, (kind, name, quantity, axis) in list(enumerate(zip(*header, strict=True), 1))[2:]:
-        own = things.setdefault((fold(kind), name), {})
+        own = things.setdefault((fold(kind), " ".join(name.split())), {})
         if own.setdefault(f"{fold(quantity)} {fold(axis)}", place) != place and fold(kind) == "rigid body":
             raise UserError(f"{sheet.path} has two rigid bodies called {name}. Rename one in Motive.")
     vehicles = {}
@@ -60,6 +61,8 @@ def _motive(sheet: Sheet, first: int) -> Mapped:
         )
     table = Table(sheet, slice(last + 1, None), {2, *(max(own.values()) for own in things.values())})
     table.notes.append(f"{sheet.path}: kept the file's axes; in Motive y is up unless it was changed")
+    for name in (name for name, one in vehicles.items() if not all(one["state"].values())):
+        table.notes.append(f"{sheet.path}: {name} lacks some columns of its rotation, and so has no attitude")
     if others := len(things) - len(vehicles):
         table.notes.append(f"{sheet.path}: left out {others} markers or bones")
     _count(table, settings.get("total exported frames", ""))
@@ -75,8 +78,12 @@ def _vicon(sheet: Sheet) -> Mapped:
     title = next((title for title in _VICON_SECTIONS if title in titles), None)
     if title is None:
         raise UserError(f"{sheet.path} is a Vicon export with no objects, segments or trajectories.")
-    rows = sheet.filled(titles[title] + 1, titles[title] + _HEAD)[:4]
-    if len(rows) < 4 or fold(sheet.words(rows[2])[0]) != "frame":
+    rows = sheet.filled(titles[title] + 1, titles[title] + _HEAD)
+    starts = ["".join(sheet.words(row)[:1]) for row in rows]
+    axes_at = next((place for place, word in enumerate(starts) if fold(word) == "frame"), 0)
+    rate_at = next((place for place, word in enumerate(starts[:axes_at]) if is_number(word)), 0)
+    rows = [*rows[rate_at : rate_at + 1], *rows[axes_at - 1 : axes_at + 2]]
+    if axes_at < 2 or len(rows) < 4:
         raise UserError(
             f"{sheet.path}, line {titles[title] + 1}: the rate, names, axes and units must follow."
         )
@@ -120,7 +127,9 @@ def _qualisys(sheet: Sheet, starts: dict[str, int]) -> Mapped:
         kind = "".join(setting("data_included")) or "other"
         raise UserError(f"{sheet.path} is a Qualisys export of {kind} data, with no bodies. Export 6D data.")
     rows = sheet.filled(starts["body_names"] + 1, starts["body_names"] + _HEAD + 4 * len(names))
-    first = next((row for row in rows if is_number(sheet.cells(row)[0])), len(sheet.lines))
+    first = next(
+        (row for row in rows if sum(map(is_number, sheet.cells(row))) >= _BODY - 4), len(sheet.lines)
+    )
     header = list(map(fold, sheet.words(rows[rows.index(first) - 1]))) if first in rows[1:] else []
     width = len(sheet.words(first)) if first in rows else 0
     # Newer versions put a frame and a time first. Only some leave an empty field between bodies.
