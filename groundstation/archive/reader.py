@@ -54,7 +54,11 @@ class Recording:
             raise
         self._session = str(self.history.configuration.get("session", ""))
         try:
-            self.history.events += notes.read_notes(path, self._session)
+            for note in notes.read_notes(path, self._session):
+                events = self.history.events
+                events.insert(
+                    next((n for n, one in enumerate(events) if one.time > note.time), len(events)), note
+                )
         except UserError as error:  # it must not keep the recording shut
             self.history.events.append(
                 Event(math.nan, math.nan, "station", "", f"Later notes are not shown. {error}")

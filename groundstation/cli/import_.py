@@ -20,6 +20,9 @@ def import_logs(
     columns: Annotated[
         bool, typer.Option("--columns", help="Import nothing; print the columns and some rows as JSON.")
     ] = False,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of text that is not Unicode. Default: cp1252.")
+    ] = None,
     dictionary: Dictionaries = None,
 ) -> None:
     """Turn logs into a recording: Motive, Vicon, Qualisys, OEM, MAT or delimited text."""
@@ -28,14 +31,14 @@ def import_logs(
     if columns:
         from groundstation.archive.logs.excerpt import describe
 
-        typer.echo(msgspec.json.encode(describe(files)))
+        typer.echo(msgspec.json.encode(describe(files, encoding)))
         return
     from groundstation.station.offline import record_logs
     from groundstation.telemetry.dictionary import read_layer
 
     layout, layers = load_map(map_) if map_ else None, list(map(read_layer, dictionary or ()))
     with showing_progress() as progress:
-        path, notes = record_logs(files, layout, out, layers, progress)
+        path, notes = record_logs(files, layout, out, layers, progress, encoding)
     for note in notes:
         tell(note)
     tell(f"Wrote {path}")

@@ -15,6 +15,7 @@ from groundstation.cli import (
     authority,
     commands,
     demo,
+    draw,
     export,
     gains,
     identify,
@@ -66,6 +67,7 @@ app.command("sim")(sim.sim)
 app.command("scenarios")(scenarios.scenarios)
 app.command("import")(import_.import_logs)
 app.command("publish")(publish.publish)
+app.command("draw", hidden=True)(draw.draw)
 app.command("recover")(recover.recover)
 
 

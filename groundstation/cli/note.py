@@ -1,4 +1,3 @@
-import math
 from typing import Annotated
 
 import typer
@@ -17,21 +16,32 @@ def note(
     station: Station = None,
 ) -> None:
     """Add a note to the running session, or to a recording."""
-    from groundstation.review.grids import origin_of
     from groundstation.station import protocol, registry
     from groundstation.station.identity import identify
     from groundstation.station.recordings import open_recording
     from groundstation.telemetry.queries import Survey
 
-    if at is not None and not math.isfinite(at):
-        raise UserError("--at must be a finite number of seconds.")
     if recording and not (station := registry.recorder_of(recording)):
         with open_recording(recording, warn) as opened:
             history = opened.history
-            time = history.end if at is None else at + origin_of(history.start)
+            time = history.end if at is None else _within(at, history.start, history.end)
             tell(f"Noted in {opened.add_note(text, time, identify().operator.name)}")
         return
     with connect(station) as client:
         status, (outline,) = client.ask(Survey(events=2**31))
-        client.call(protocol.Note(text, None if at is None else at + origin_of(outline.start)), protocol.Done)
+        client.call(
+            protocol.Note(text, None if at is None else _within(at, outline.start, outline.end)),
+            protocol.Done,
+        )
     tell(f"Noted in {status.recording}")
+
+
+def _within(at: float, start: float, end: float) -> float:
+    from groundstation.review.grids import origin_of
+
+    origin = origin_of(start)
+    if not start - 1 <= at + origin <= end + 1:
+        raise UserError(
+            f"--at must be within the session, which covers {start - origin:.1f} to {end - origin:.1f} s."
+        )
+    return at + origin

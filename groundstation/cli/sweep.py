@@ -85,6 +85,9 @@ def sweep(
         }
         typer.echo(msgspec.json.format(msgspec.json.encode(about | {"points": results})))
     else:
-        print_grid(as_grid(chosen, campaign.kind, results))
+        grid = as_grid(chosen, campaign.kind, results)
+        print_grid(grid._replace(columns=[one for one in grid.columns if one.heading != "Problem"]))
+        for one in (one for one in results if one.problem):
+            tell(f"Point {one.point}: {one.problem}")
         tell(f"Wrote {', '.join(path.name for path in files)} in {folder}")
         tell("To keep a point's gains, add: --pick POINT --save FILE.toml")

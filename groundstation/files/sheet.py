@@ -16,9 +16,9 @@ _LONGEST_CELL = 20  # lines
 
 
 class Sheet:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, encoding: str | None = None) -> None:
         self.path = path
-        content, self.is_guessed = read_text(path)
+        content, self.is_guessed = read_text(path, encoding)
         self.lines = content.split("\n")
         self.separator = _separator(self.lines)
         if '"' in content:

@@ -15,6 +15,8 @@ from groundstation.files.sheet import BLANKS, Sheet, fold, is_number, is_value, 
 _BETWEEN = "\x00"  # cells; text never has it
 _CELLS_AT_ONCE = 500_000
 _WORDS = dict.fromkeys(BLANKS, np.nan) | {"true": 1.0, "false": 0.0}
+_UNITS = frozenset({"m", "dm", "cm", "mm", "km", "s", "ms", "us", "ns", "rad", "deg"})
+_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp932", "cp936", "cp949", "cp950", "mac_roman", "cp850")
 _THOUSANDS = r"[-+]?[1-9]\d{0,2}([.,]\d{3})+"
 _AMBIGUOUS = "has a mark that could stand for decimals or thousands; save it with no thousands mark"
 
@@ -34,6 +36,10 @@ class Table:
         self._titles = [sheet.cells(row) for row in rows[:first]]
         self._headers = [list(map(fold, cells)) for cells in self._titles]
         self._is_guessed = sheet.is_guessed
+        if sheet.is_guessed and not str(self._headers[-2:]).isascii():
+            self.notes.append(
+                f"{self.path} is not UTF-8; unless --encoding names another, it is read as Windows-1252"
+            )
         rows, lines, separator = rows[first:], sheet.lines, sheet.separator
         self._rows = [
             _BETWEEN.join(sheet.cells(row))
@@ -76,8 +82,13 @@ class Table:
                 )
             if fold(column) in header[: self.width]:
                 return header.index(fold(column))
-        if self._is_guessed and not column.isascii():
-            raise UserError(f"{self.path} is in an unknown code page, which hides `{column}`. Use UTF-8.")
+        if self._is_guessed and not column.isascii():  # the heading shows which code page the file is in
+            spellings = {
+                fold(column.encode(page, "replace").decode("cp1252", "replace")) for page in _CODE_PAGES
+            }
+            for header in reversed(self._headers):
+                if len(found := [at for at, one in enumerate(header[: self.width]) if one in spellings]) == 1:
+                    return found[0]
         return None
 
     def place(self, row: int, index: int) -> str:
@@ -106,6 +117,10 @@ class Table:
         if self.is_cut_off:
             raise UserError(f"{self.notes[-1].replace('left out', 'cannot use')}.")
         return [list(row) for row in table.tolist()]
+
+    def unit(self, index: int) -> str:
+        cells = (fold(cells[index]).strip("[]() ") for cells in self._titles[1:] if index < len(cells))
+        return next((cell for cell in cells if cell in _UNITS), "")
 
     def cell(self, row: int, index: int) -> str:
         return self._rows[row].split(_BETWEEN, index + 1)[index].strip()

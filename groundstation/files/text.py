@@ -19,8 +19,11 @@ class Text(NamedTuple):
     guessed: bool  # a legacy code page was assumed, so letters outside ASCII may be wrong
 
 
-def read_text(path: Path) -> Text:
-    """The file's text, with no byte-order mark and with every line ending as a line feed."""
+def read_text(path: Path, legacy: str | None = None) -> Text:
+    """The file's text, with no byte-order mark and with every line ending as a line feed.
+
+    `legacy` is the code page to use if it is not Unicode.
+    """
     try:
         raw = path.read_bytes()
     except OSError as error:
@@ -29,7 +32,12 @@ def read_text(path: Path) -> Text:
     try:
         content = raw.decode(encoding)
     except UnicodeDecodeError:
-        content, guessed = raw.decode("cp1252", errors="replace"), True
+        try:
+            content, guessed = raw.decode(legacy or "cp1252", errors="replace"), legacy is None
+        except LookupError:
+            raise UserError(
+                f"There is no encoding called {legacy}. Name one as cp1251 or shift_jis."
+            ) from None
     content = content.lstrip("\ufeff").rstrip("\x00\x1a")  # padding left by a crash; the DOS end mark
     if "\x00" in content:
         raise UserError(f"{path} is not a text file.")

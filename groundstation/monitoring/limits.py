@@ -72,9 +72,9 @@ class _Watch:
 
     def check(self, time: Array, values: Array) -> Iterator[Finding]:
         """`time` rises. What is not a finite number is invalid, and neither in limits nor out of them."""
-        self.latest = float(time[-1])
         if not (valid := ~np.isnan(values)).all():
             time, values = time[valid], values[valid]
+        self.latest = float(time[-1]) if len(time) else self.latest
         recent = self._times
         is_new = np.diff(time, prepend=recent[-1] if len(recent) else -np.inf) > 0  # coarse clocks repeat
         times = np.concatenate([recent, time[is_new]])

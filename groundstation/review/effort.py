@@ -43,15 +43,23 @@ def effort_of(read: Read, mass: float | None, thrust: float | None) -> Effort:
 
 
 def _counter(time: Array, count: Array) -> Total | None:
-    """A count that falls to under half has been set back by a restart."""
+    """A count that falls to under half has been set back by a restart, unless it is back at once."""
     if not len(time) or count.ndim > 1:
         return None
+    is_dip = np.pad((count[1:-1] < count[:-2] / 2) & (count[2:] >= count[:-2]), 1)[: len(count)]
+    time, count = time[~is_dip], count[~is_dip]
     carried = np.cumsum(np.where(count[1:] < count[:-1] / 2, count[:-1], 0.0))
     return Total(time, count + np.append(0.0, carried))
 
 
 def _fall(time: Array, left: Array) -> Total | None:
-    return Total(time, left[0] - left) if len(time) and left.ndim == 1 else None
+    """A rise by a tenth is a refill."""
+    if not len(time) or left.ndim > 1:
+        return None
+    is_dip = np.pad((left[1:-1] == 0) & (left[2:] > 0), 1)[: len(left)]
+    time, left = time[~is_dip], left[~is_dip]
+    refills = np.where(left[1:] > 1.1 * left[:-1], np.diff(left), 0.0)
+    return Total(time, left[0] - left + np.append(0.0, np.cumsum(refills)))
 
 
 def _pulses(time: Array, on_time: Array) -> Total | None:

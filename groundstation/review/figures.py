@@ -8,6 +8,10 @@ from statistics import fmean
 
 import msgspec
 
+from groundstation.telemetry.names import unescape
+
+_WHOLE = 0.9  # of the scored time
+
 
 class ErrorFigures(msgspec.Struct, frozen=True):
     mean: float
@@ -32,6 +36,7 @@ class VehicleFigures(msgspec.Struct, frozen=True):
     pointing_error_rad: ErrorFigures | None
     settling_time_s: float | None
     overshoot: float | None  # as a share of the move
+    scored_s: float | None  # for how long its reference was scored
     actuated: bool
 
 
@@ -43,6 +48,14 @@ class PairFigures(msgspec.Struct, frozen=True):
     safe_distance_m: Range | None = None  # of a chief and a deputy in orbit
     settling_time_s: float | None = None
     overshoot: float | None = None
+
+
+class ChannelFigures(msgspec.Struct, frozen=True):
+    units: str
+    mean: float
+    rms: float
+    min: float
+    max: float
 
 
 class AlarmFigures(msgspec.Struct, frozen=True):
@@ -75,6 +88,7 @@ class Figures(msgspec.Struct, frozen=True, kw_only=True):
     duration_s: float | None
     vehicles: dict[str, VehicleFigures]
     pairs: list[PairFigures]
+    channels: dict[str, ChannelFigures]  # of the dictionary's formulas, by topic
     fuel_balance: float | None
     alarms: list[AlarmFigures]
     commands: list[CommandFigures]
@@ -88,11 +102,29 @@ class Figures(msgspec.Struct, frozen=True, kw_only=True):
             "pointing": [one.pointing_error_rad for one in self.vehicles.values()],
         }
         if not kind:
-            return self.error("relative") or self.error("tracking")
-        if not (known := list(filter(None, own[kind]))):
+            return self.error(self.error_kind)
+        if not (known := list(filter(None, own[kind]))) or 0 in self._scored_shares().values():
             return None
         mean, squares = fmean(one.mean for one in known), fmean(one.rms * one.rms for one in known)
         return ErrorFigures(mean, squares**0.5, max(one.max for one in known))
+
+    @property
+    def error_kind(self) -> str:
+        return "relative" if any(pair.relative_error_m for pair in self.pairs) else "tracking"
+
+    @property
+    def shortfall(self) -> str | None:
+        """Says so if a vehicle missed scored steps that others flew, which flatters error and fuel."""
+        short = (
+            f"{unescape(name)} flew {share:.0%}"
+            for name, share in self._scored_shares().items()
+            if share < _WHOLE
+        )
+        return f"{names} of the scored steps" if (names := ", ".join(short)) else None
+
+    def _scored_shares(self) -> dict[str, float]:
+        times = {name: one.scored_s for name, one in self.vehicles.items() if one.scored_s is not None}
+        return {name: time / most for name, time in times.items() if (most := max(times.values()))}
 
     @property
     def fuel(self) -> float | None:
@@ -120,6 +152,6 @@ class Report(Figures, frozen=True, kw_only=True):
 
 
 def fuel_of(vehicles: dict[str, VehicleFigures]) -> list[float]:
-    own = (one for one in vehicles.values() if one.actuated)
-    amounts = (one.fuel_used_kg if one.scored_fuel_kg is None else one.scored_fuel_kg for one in own)
-    return [amount for amount in amounts if amount is not None]
+    own = [one for one in vehicles.values() if one.actuated]
+    scored = [one.scored_fuel_kg for one in own if one.scored_fuel_kg is not None]
+    return scored or [one.fuel_used_kg for one in own if one.fuel_used_kg is not None]

@@ -80,6 +80,7 @@ def summary(title: str, subject: str, parts: Sequence[tuple[str, Figures]]) -> G
     def mean(values: list[float]) -> float:
         return sum(values) / len(values)
 
+    kinds = [row.error_kind if row.error() else None for row in rows]
     has_fuel = any(row.fuel is not None for row in rows)
     least = [
         min((one.separation_m.min for one in row.pairs if one.separation_m), default=None) for row in rows
@@ -95,6 +96,7 @@ def summary(title: str, subject: str, parts: Sequence[tuple[str, Figures]]) -> G
             for key in ("plan", "gains")
         ),
         Column("Length (s)", [row.duration_s for row in rows], ".1f"),
+        Column("Error", kinds if len(set(kinds) - {None}) > 1 else []),
         *_errors("Error", [row.error() for row in rows]),
         Column("Fuel per vehicle (g)", [row.fuel for row in rows], ".2f", 1000),
         Column("Fuel balance (%)", [row.fuel_balance for row in rows], ".1f", 100),
@@ -115,6 +117,7 @@ def summary(title: str, subject: str, parts: Sequence[tuple[str, Figures]]) -> G
         Column("Overshoot (%)", response("overshoot"), ".1f", 100),
         Column("Alarms", [len(row.alarms) for row in rows], "d"),
         Column("Commands", [len(row.commands) for row in rows], "d"),
+        Column("Incomplete", [row.shortfall for row in rows]),
     ]
     return _grid(title, columns)
 
@@ -170,6 +173,19 @@ def pairs(figures: Figures) -> Grid:
         Column("Overshoot (%)", [pair.overshoot for pair in figures.pairs], ".1f", 100),
     ]
     return _grid("Pairs", columns)
+
+
+def channels(figures: Figures) -> Grid:
+    own = figures.channels.values()
+    names = [
+        f"{unescape(' '.join(topic.split('/')[1:]))}{f' ({one.units})' * bool(one.units)}"
+        for topic, one in figures.channels.items()
+    ]
+    numbers = (
+        Column(label, [getattr(one, label.lower()) for one in own], ".4g")
+        for label in ("Mean", "RMS", "Min", "Max")
+    )
+    return _grid("Derived channels", [Column("Channel", names), *numbers])
 
 
 def story(figures: Figures, origin: float) -> list[Grid]:

@@ -97,7 +97,8 @@ def _measure(path: Path) -> Entry:
         None,
         str(configuration.get("started", ""))[:16].replace("T", " ") or None,
         "simulated" if report.simulated else "imported" if "imported" in configuration else "live",
-        ", ".join(dict.fromkeys(test.plan for test in report.tests if test.plan)) or None,
+        ", ".join(filter(None, [*dict.fromkeys(test.plan for test in report.tests), report.shortfall]))
+        or None,
         report.duration_s,
         len(report.vehicles),
         len(report.tests),

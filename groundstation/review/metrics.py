@@ -11,6 +11,7 @@ import numpy as np
 from groundstation.review import story
 from groundstation.review.effort import effort_of
 from groundstation.review.figures import (
+    ChannelFigures,
     ErrorFigures,
     Figures,
     PairFigures,
@@ -30,7 +31,8 @@ from groundstation.telemetry.gaps import find_gaps
 from groundstation.telemetry.geometry import Member, Samples
 from groundstation.telemetry.history import History
 from groundstation.telemetry.losses import LossCounter
-from groundstation.telemetry.names import derived_topic, natural_order, pair_subject
+from groundstation.telemetry.names import derived_topic, is_derived, natural_order, pair_subject
+from groundstation.telemetry.series import Series
 
 _CONTEXT, _CONTEXT_PERIODS = 60.0, 30  # s, and periods, read on each side of a span
 _Response = tuple[float | None, float | None]
@@ -42,7 +44,7 @@ def measure(
     """Of the whole session with its tests and steps, or of one span. `packet` holds the positions."""
     is_whole = (start, end) == (-math.inf, math.inf)
     tests = tests_of(history) if is_whole else []
-    spans = [Span("Whole session" if is_whole else "Span", start, end)]
+    spans = [Span("Whole session" if is_whole else "Span", start, end, prefers_scored=is_whole)]
     spans += [span for test in tests for span in (test, *test.steps)]
     with np.errstate(over="ignore", invalid="ignore"):
         parts = iter(_Measurer(history, spans, packet).parts())
@@ -81,6 +83,11 @@ class _Measurer:
             "commands": story.commands_of(history.events),
             "notes": story.notes_of(history.events),
         }
+        channels = {
+            series.topic: self._channel(series)
+            for series in history.series.values()
+            if is_derived(series.topic) and series.topic.rpartition("/")[2] in history.dictionary.derived
+        }
         parts = []
         for number, span in enumerate(self._spans):
             own = {name: figures[number] for name, figures in vehicles.items()}
@@ -91,6 +98,7 @@ class _Measurer:
                 "duration_s": story.known(max(min(history.end, span.end) - start, 0.0)),
                 "vehicles": own,
                 "pairs": [figures[number] for figures in pairs],
+                "channels": {topic: one for topic, figures in channels.items() if (one := figures[number])},
                 "fuel_balance": 1 - min(fuel) / max(fuel) if len(fuel) > 1 and max(fuel) > 0 else None,
             }
             parts.append(part | {key: [one for one in told[key] if _holds(span, one.time)] for key in told})
@@ -110,10 +118,11 @@ class _Measurer:
         ]
         flag_time, flags = read("health", "actuated")
         scored_from, scored_until = _scored_cycles(member)
+        has_flags = bool(np.isfinite(member.reference.at(member.reference.time)[1]).any())
         figures = []
         for span in self._spans:
             fuel, impulse, dv, seconds = (one and one.spent(span.start, span.end) for one in effort)
-            cycles = _rows_in(span, scored_from)
+            cycles = _rows_in(span, scored_from) if span.prefers_scored else slice(0)
             limits = (scored_from[cycles], np.minimum(scored_until[cycles], span.end))
             figures.append(
                 VehicleFigures(
@@ -127,6 +136,9 @@ class _Measurer:
                     _error_figures(span, error),
                     _error_figures(span, pointing),
                     *_response(span, [member], error),
+                    scored_s=float((limits[1] - limits[0]).sum())
+                    if has_flags and span.prefers_scored
+                    else None,
                     actuated=bool(flags[_rows_in(span, flag_time)].all()),
                 )
             )
@@ -153,6 +165,20 @@ class _Measurer:
                 *_response(span, pair, error),
             )
             for span in self._spans
+        ]
+
+    def _channel(self, series: Series) -> list[ChannelFigures | None]:
+        """Of a formula in the dictionary."""
+        time, values = self._values(*series.topic.rpartition("/")[::2], "value")
+        spans = (values[_rows_in(span, time)] for span in self._spans)
+        return [
+            ChannelFigures(
+                series.units["value"],
+                *map(float, (one.mean(), np.sqrt(np.mean(one**2)), one.min(), one.max())),
+            )
+            if len(one) and one.ndim == 1
+            else None
+            for one in spans
         ]
 
     def _pointing(self, name: str, member: Member) -> Samples:
@@ -212,9 +238,8 @@ def _range(values: Array) -> Range | None:
 
 
 def _error_figures(span: Span, samples: Samples) -> ErrorFigures | None:
-    """Over the scored samples where there are any, else over all."""
     samples = samples.where(_rows_in(span, samples.time))
-    norm = (samples.where(samples.scored) if samples.scored.any() else samples).norm
+    norm = (samples.where(samples.scored) if span.prefers_scored and samples.scored.any() else samples).norm
     if not len(norm):
         return None
     peak = float(norm.max())

@@ -15,6 +15,7 @@ class Span:
     start: float  # s, session time
     end: float
     has_end: bool = True  # whether a sample at `end` belongs to it, and not to what follows
+    prefers_scored: bool = True  # whether its errors cover only the scored samples, if it has any
     steps: list["Span"] = field(default_factory=list)
     info: dict[str, object] = field(default_factory=dict)  # of a test: the `info` packet while it ran
 
@@ -63,4 +64,4 @@ def _add_step(history: History, test: Span, event: Event) -> None:
     if step := event.detail["maneuver"]:
         kind = packet("progress").get("step")
         name = f"Step {step:g}" + (f" ({kind})" if isinstance(kind, str) else "")
-        test.steps.append(Span(name, event.time, history.end))
+        test.steps.append(Span(name, event.time, history.end, prefers_scored=False))

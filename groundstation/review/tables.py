@@ -27,7 +27,13 @@ def print_report(title: str, report: Report) -> None:
         sep="\n",
     )
     tests = grids.summary("", "Test", [(test.name, test) for test in report.tests])
-    for grid in (grids.vehicles(report), grids.pairs(report), tests, *grids.steps(report)):
+    for grid in (
+        grids.vehicles(report),
+        grids.pairs(report),
+        grids.channels(report),
+        tests,
+        *grids.steps(report),
+    ):
         print_grid(grid)
     for grid in grids.story(report, grids.origin_of(report.start_s)):
         print_grid(grid, may_turn=False)

@@ -67,10 +67,11 @@ def record_logs(
     out: Path | None,
     dictionaries: Sequence[Layer] = (),
     progress: Progress = silent,
+    encoding: str | None = None,
 ) -> tuple[Path, list[str]]:
     """Returns the recording, and the notes on what was left out, which it keeps too."""
     with claim(out, logs[0].absolute().stem[:80], is_dated=False) as path:
-        found = read_logs(logs, layout, progress)
+        found = read_logs(logs, layout, progress, encoding)
         names = ["/".join(log.absolute().parts[-2:]) for log in found.paths]
         source = {"imported": names, "maps": msgspec.to_builtins(found.maps), "notes": found.notes}
         pipeline = Pipeline(new_configuration(dictionaries, **source))

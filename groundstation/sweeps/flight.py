@@ -82,4 +82,6 @@ def _fly(request: Request) -> Outcome:
             return Outcome(failure=f"{vehicle} ran out of fuel.")
     has_truth = any(topic.endswith("/truth") for topic in history.series)
     figures = measure(history, packet="truth" if has_truth else "state")
+    if figures.shortfall:
+        return Outcome(failure=f"{figures.shortfall}.")
     return Outcome({kind: figures.error(kind) for kind in ("relative", "tracking", "pointing")}, figures.fuel)

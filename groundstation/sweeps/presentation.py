@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from groundstation.commanding.content import inline
+from groundstation.review.chart import Chart, Line
 from groundstation.review.colours import ON_LIGHT
 from groundstation.review.grids import Column, Grid
-from groundstation.review.reports.charts import Chart, Line
 from groundstation.review.reports.document import Document
 from groundstation.review.reports.saving import save
 from groundstation.sweeps.campaign import Result
@@ -30,7 +30,8 @@ def as_grid(study: Study, kind: str, results: Sequence[Result]) -> Grid:
         Column("σ of error", [one.error_sigma for one in results], ".3f", scale),
         Column("Fuel per vehicle (g)", [one.fuel_kg for one in results], ".3f", 1000),
         Column("σ of fuel", [one.fuel_sigma_kg for one in results], ".3f", 1000),
-        Column("Pareto front", [one.problem or ("yes" if one.pareto else "") for one in results]),
+        Column("Pareto front", ["yes" if one.pareto else "" for one in results]),
+        Column("Problem", [one.problem for one in results]),
     ]
     return Grid("Points", [one for one in columns if any(value is not None for value in one.values)])
 

@@ -13,7 +13,7 @@ Reference = tuple[str, ...]  # packet and field, perhaps after a vehicle
 _Node = Callable[[Mapping[Reference, Array]], Any]
 _LONGEST = 500  # characters
 
-_CONSTANTS = {"pi": np.pi, "e": np.e}
+_CONSTANTS = {"pi": np.pi, "e": np.e, "nan": np.nan}
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,

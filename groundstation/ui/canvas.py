@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import Qt
-from PySide6.QtGui import QColor, QFont
+from PySide6.QtCore import QEvent, QObject, Qt
+from PySide6.QtGui import QColor, QFont, QMouseEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from groundstation.telemetry.block import Array
@@ -23,13 +23,15 @@ class Canvas(QWidget):
 
     def __init__(self, theme: Theme, view_box: Any = None, bottom_axis: Any = None) -> None:
         super().__init__()
-        self._theme = theme
-        self._titles: dict[str, str] = {}
+        self.theme = theme
+        self.titles: dict[str, str] = {}
+        self.passing: list[Any] = []  # items that a saved picture leaves out
         axes = {"bottom": bottom_axis} if bottom_axis else None
         self.widget = pg.PlotWidget(
             background=theme.panel, viewBox=view_box, axisItems=axes, enableMenu=False
         )
         self.widget.setAcceptDrops(False)  # so that drops reach the panel, and the dock around it
+        self.widget.viewport().installEventFilter(self)
         self.widget.setMinimumSize(120, 60)
         self.plot = self.widget.getPlotItem()
         self.box = self.plot.getViewBox()
@@ -56,10 +58,18 @@ class Canvas(QWidget):
         outer.setContentsMargins(0, 0, 0, 0)
         outer.addWidget(self.widget)
 
+    def eventFilter(self, watched: QObject, event: QEvent) -> bool:
+        """A context menu takes the right button's release, for which pyqtgraph would go on waiting."""
+        return isinstance(event, QMouseEvent) and event.button() == Qt.MouseButton.RightButton
+
+    def marks(self) -> list[tuple[str, float]]:
+        """The events that it shows, with their places."""
+        return []
+
     def name_axis(self, side: str, title: str) -> None:
-        if self._titles.get(side) != title:
-            self._titles[side] = title
-            self.plot.getAxis(side).setLabel(html.escape(title), color=self._theme.faint)
+        if self.titles.get(side) != title:
+            self.titles[side] = title
+            self.plot.getAxis(side).setLabel(html.escape(title), color=self.theme.faint)
 
     def curve(self, colour: str | QColor, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:
         """One pixel wide: a wider antialiased line is a hundred times slower on noisy data."""

@@ -38,6 +38,11 @@ class Job(QObject):
         _running.add(self)
         process.start(PROGRAM[0], [*PROGRAM[1:], *map(str, arguments)])
 
+    def feed(self, content: bytes) -> None:
+        """All of its standard input."""
+        self._process.write(content)
+        self._process.closeWriteChannel()
+
     def cancel(self) -> None:
         self.blockSignals(True)
         self._process.kill() if sys.platform == "win32" else self._process.terminate()
@@ -92,17 +97,17 @@ class Waiting(QDialog):
         self._otherwise = otherwise or (lambda message, _: inform(parent, "groundstation", message))
         self.label, self.bar = Label(f"{doing}…", elide=True), QProgressBar(maximum=0)
         self.setLayout(column(self.label, self.bar, row(None, button("Cancel", self.reject)), margin=12))
-        self._job = Job(self, arguments)
-        self._job.progressed.connect(self._advance)
-        self._job.done.connect(self._succeed)
-        self._job.failed.connect(self._fail)
+        self.job = Job(self, arguments)
+        self.job.progressed.connect(self._advance)
+        self.job.done.connect(self._succeed)
+        self.job.failed.connect(self._fail)
         self._delay = QTimer(self, singleShot=True, interval=_PATIENCE)
         self._delay.timeout.connect(self.show)
         self._delay.start()
 
     def done(self, result: int) -> None:
         self._delay.stop()
-        self._job.cancel()
+        self.job.cancel()
         super().done(result)
         self.deleteLater()
 

@@ -146,7 +146,9 @@ def _add_file_menu(window: SessionWindow, host: Host) -> None:
     recent = menu.addMenu("Open &recent")
     recent.aboutToShow.connect(list_recent)
     _add(menu, "&Import with a column map…", lambda: opener.choose_and_map(window), "Ctrl+I")
-    _add(menu, "&Browse recordings", opener.browse, "Ctrl+B")
+    _add(
+        menu, "&Browse recordings", lambda: opener.browse(own[0].absolute().parent if own else None), "Ctrl+B"
+    )
     _add(menu, "Compare r&uns", lambda: opener.compare(own))
     menu.addSeparator()
     _add(

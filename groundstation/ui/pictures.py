@@ -1,63 +1,94 @@
-"""Saves a plot as it is on screen, as PNG or SVG."""
+"""Saves a plot as PNG or SVG: what it shows now, drawn anew for print."""
 
+from collections.abc import Iterator, Mapping
 from functools import partial
-from pathlib import Path
+from typing import Any
 
-from PySide6.QtCore import QPoint, QRect, Qt
-from PySide6.QtGui import QImage, QPainter, QPalette, QRegion
-from PySide6.QtSvg import QSvgGenerator
-from PySide6.QtWidgets import QMenu, QWidget
+import msgspec
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import Qt
+from PySide6.QtGui import QColor, QPen
+from PySide6.QtWidgets import QMenu
 
-from groundstation.errors import UserError
-from groundstation.files.whole import replacing
-from groundstation.ui.widgets import choose_file, inform
+from groundstation.review.chart import Chart, Line
+from groundstation.ui.canvas import Canvas
+from groundstation.ui.jobs import Waiting
+from groundstation.ui.theme import LIGHT, Theme
+from groundstation.ui.widgets import choose_file
 
-_SHARPNESS = 3  # pixels of a PNG to one of the window
+_DASHES = {Qt.PenStyle.SolidLine: "-", Qt.PenStyle.DashLine: "--", Qt.PenStyle.DotLine: ":"}
+_MARKERS = {"x": "x", "+": "+"}
 
 
-def offer_pictures(menu: QMenu, plot: QWidget, title: str) -> None:
-    def save(path: str) -> None:
-        try:
-            save_picture(plot, title, Path(path))
-        except UserError as error:
-            inform(plot.window(), "groundstation", str(error))
+def offer_pictures(menu: QMenu, canvas: Canvas, title: str, labels: Mapping[Any, str] | None = None) -> None:
+    """`labels` are for the legend, by curve."""
+
+    def choose(form: str) -> None:
+        chart = msgspec.msgpack.encode(chart_of(canvas, title, labels or {}))
+
+        def save(path: str) -> None:
+            Waiting(window, "Drawing", ["draw", f"--out={path}"], id).job.feed(chart)
+
+        choose_file(window := canvas.window(), "Save the plot", title, form, save, save=True)
 
     for form in ("png", "svg"):
-        ask = partial(choose_file, plot.window(), "Save the plot", title, form, save, save=True)
-        menu.addAction(f"Save as {form.upper()}…", ask)
+        menu.addAction(f"Save as {form.upper()}…", partial(choose, form))
 
 
-def save_picture(plot: QWidget, title: str, path: Path) -> None:
-    heading = plot.fontMetrics().height() + 8
-    area = QRect(0, 0, plot.width(), plot.height() + heading)
+def chart_of(canvas: Canvas, title: str, labels: Mapping[Any, str]) -> Chart:
+    (left, right), (low, high) = canvas.box.viewRange()
+    items = [item for item in canvas.box.allChildren() if item.isVisible() and item not in canvas.passing]
+    lines = [
+        line for item in items for line in _lines(item, labels.get(item, ""), canvas.theme, (left, right))
+    ]
+    is_to_scale = bool(canvas.box.state["aspectLocked"])
+    return Chart(
+        title,
+        (canvas.titles.get("bottom", ""), canvas.titles.get("left", "")),
+        lines,
+        canvas.marks(),
+        is_to_scale,
+        height=5.0 if is_to_scale else 3.0,
+        view=((float(left), float(right)), (float(low), float(high))),
+        has_rulers=canvas.plot.getAxis("left").isVisible(),
+    )
 
-    def paint(device: QImage | QSvgGenerator) -> bool:
-        if not (painter := QPainter(device)).isActive():
-            return False
-        painter.fillRect(area, plot.palette().color(QPalette.ColorRole.Base))
-        font = plot.font()
-        font.setBold(True)
-        painter.setFont(font)
-        painter.setPen(plot.palette().color(QPalette.ColorRole.Text))
-        painter.drawText(QRect(8, 0, area.width(), heading), Qt.AlignmentFlag.AlignVCenter, title)
-        plot.render(painter, QPoint(0, heading), QRegion(), QWidget.RenderFlag.DrawChildren)
-        return painter.end()
 
-    if path.suffix.casefold() not in (".png", ".svg"):
-        raise UserError(f"{path} must end in .png or .svg.")
-    with replacing(path) as draft:
-        if path.suffix.casefold() == ".svg":
-            drawing = QSvgGenerator()
-            drawing.setFileName(str(draft))
-            drawing.setSize(area.size())
-            drawing.setViewBox(area)
-            drawing.setResolution(plot.logicalDpiX())
-            drawing.setTitle(title)
-            drawing.setDescription("")
-            is_saved = paint(drawing)
+def _lines(item: Any, label: str, theme: Theme, across: tuple[float, float]) -> Iterator[Line]:
+    def stroke(pen: QPen) -> tuple[str, str]:
+        return _on_white(pen.color(), theme), _DASHES.get(pen.style(), "-.")
+
+    if isinstance(item, pg.PlotCurveItem | pg.ScatterPlotItem) and len(item.getData()[0]):
+        x, y = (np.asarray(values, float) for values in item.getData())
+        if isinstance(item, pg.PlotCurveItem):
+            if isinstance(item.opts["connect"], str) and item.opts["connect"] == "pairs":
+                x, y = (np.insert(values, np.arange(2, len(values), 2), np.nan) for values in (x, y))
+            yield Line(label, x.tolist(), y.tolist(), *stroke(item.opts["pen"]))
         else:
-            image = QImage(area.size() * _SHARPNESS, QImage.Format.Format_RGB32)
-            image.setDevicePixelRatio(_SHARPNESS)
-            is_saved = paint(image) and image.save(str(draft), "PNG")  # type: ignore[call-overload]
-        if not is_saved:
-            raise OSError("it cannot be written there")
+            spot = item.points()[0]
+            ink = (
+                spot.pen().color() if spot.brush().style() == Qt.BrushStyle.NoBrush else spot.brush().color()
+            )
+            marker = _MARKERS.get(spot.symbol(), "o" if spot.size() > 5 else ".")
+            yield Line(label, x.tolist(), y.tolist(), _on_white(ink, theme), "", marker)
+    elif isinstance(item, pg.InfiniteLine) and item.angle == 0:
+        name = item.label.format if hasattr(item, "label") else ""
+        yield Line(name, list(map(float, across)), [float(item.value())] * 2, *stroke(item.pen))
+    elif isinstance(item, pg.TextItem) and not isinstance(item, pg.InfLineLabel):
+        yield Line("", [item.x()], [item.y()], _on_white(item.color, theme), "", tags=[item.toPlainText()])
+
+
+def _on_white(colour: QColor, theme: Theme) -> str:
+    """The light theme's colour for it; or for a shade of one, the same hue and dark enough."""
+    pairs = [
+        (getattr(theme, name), getattr(LIGHT, name))
+        for name in ("text", "faint", "accent", "caution", "warning")
+    ]
+    pairs += [
+        *zip(theme.vehicles, LIGHT.vehicles, strict=True),
+        *zip(theme.series, LIGHT.series, strict=True),
+    ]
+    hue = max(0.0, colour.hslHueF())
+    shade = QColor.fromHslF(hue, colour.hslSaturationF(), min(colour.lightnessF(), 0.42)).name()
+    return f"{dict(pairs).get(colour.name(), shade)}{colour.alpha():02x}"

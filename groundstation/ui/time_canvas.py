@@ -51,6 +51,7 @@ class AlongTime(Canvas):
         self.plot.getAxis("bottom").setTickDensity(0.6)
         self.cursor_line = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.faint)))
         self.cursor_line.hide()
+        self.titles["bottom"] = "Time (s)"
 
     @property
     def pixels(self) -> int:
@@ -69,6 +70,7 @@ class TimeCanvas(AlongTime):
         self._fits_values = True
         self._resets = session.view.resets
         self._shown: tuple[object, ...] = ()
+        self._limits: list[Any] = []
         self._span = self.add(
             pg.LinearRegionItem(brush=faded(theme.accent, 0.14), pen=theme.accent, movable=False)
         )
@@ -82,6 +84,7 @@ class TimeCanvas(AlongTime):
         }
         self._playhead = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.text)))
         self._playhead.hide()
+        self.passing += self._marks.values()
         self.box.sigRangeChangedManually.connect(self._moved)
         self.widget.scene().sigMouseMoved.connect(self._hovered)
         self.widget.scene().sigMouseClicked.connect(self._clicked)
@@ -112,17 +115,27 @@ class TimeCanvas(AlongTime):
             line.setVisible(time is not None)
             if time is not None:
                 line.setValue(time - view.origin)
+        for line in self._limits:
+            room = line.value() - low if line.label.anchors[0][1] == 0 else high - line.value()
+            line.label.setVisible(room > 0.12 * (high - low))  # or it would be cut in half
         self._span.setVisible(view.selection is not None)
         if view.selection:
             self._span.setRegion([time - view.origin for time in view.selection])
         return low, high
+
+    def marks(self) -> list[tuple[str, float]]:
+        return [
+            (kind, time) for kind, item in self._marks.items() for time in item.getData()[0][::2].tolist()
+        ]
 
     def limit_line(self, value: float, severity: str, above: bool) -> Any:
         colour = getattr(self._session.theme, severity)
         anchors = [(0, 0), (0, 0)] if above else [(0, 1), (0, 1)]
         options = {"position": 0.15 * (severity == "warning"), "color": colour, "anchors": anchors}
         pen = pg.mkPen(faded(colour, 0.7), style=Qt.PenStyle.DashLine)
-        return self.add(pg.InfiniteLine(value, angle=0, pen=pen, label=severity, labelOpts=options))
+        line = self.add(pg.InfiniteLine(value, angle=0, pen=pen, label=severity, labelOpts=options))
+        self._limits = [*(one for one in self._limits if one.scene()), line]
+        return line
 
     def leaveEvent(self, event: QEvent) -> None:
         self._session.view.cursor = None

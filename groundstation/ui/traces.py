@@ -82,7 +82,8 @@ class Trace:
         if row is None:
             return Entry(self.label, "–", self._colour, self._style)
         value = wording.number(channel.value(row), self.scale)
-        reading = value if value == "invalid" else f"{value} {self.units}".strip()
+        value = "none" if value == "invalid" and channel.field == "value" else value  # a formula may say so
+        reading = value if value in ("invalid", "none") else f"{value} {self.units}".strip()
         old = min(moment, view.end) - row.time
         if stale := old > max(5.0, stale_after(max(session.periods.values(), default=0.0))):
             reading += f" ({wording.age(old)} old)"

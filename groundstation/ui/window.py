@@ -132,14 +132,22 @@ class SessionWindow(QMainWindow):
         self.setCentralWidget(centre)
         self.transport.timeline.setFocus()
 
-    def _tick(self) -> None:
-        """Only one frame is ever on its way, so a slow window skips frames and never falls behind."""
-        now, feed = time.monotonic(), self.session.feed
-        if self._open is None and now - self._asked_at >= _FRAME:
+    def refresh(self) -> None:
+        """Asks for a frame now, unless one is on its way. A recording answers at once."""
+        if self._open is None:
+            now = time.monotonic()
             self.session.view.advance(now - self._asked_at)
             self._asked_at = now
             self._open = self._gather()
-            feed.request(list(self._open[0].questions))
+            self.session.feed.request(list(self._open[0].questions))
+        self._collect()
+
+    def _tick(self) -> None:
+        """Only one frame is ever on its way, so a slow window skips frames and never falls behind."""
+        self.refresh() if time.monotonic() - self._asked_at >= _FRAME else self._collect()
+
+    def _collect(self) -> None:
+        feed = self.session.feed
         answers = feed.answers()
         if self._open and answers is not None:
             (frame, outline), self._open = self._open, None
@@ -150,7 +158,7 @@ class SessionWindow(QMainWindow):
             if self.faults_menu:
                 self.faults_menu.menuAction().setVisible(bool(self.session.simulated))
             self.frames += 1
-        elif isinstance(feed, LiveFeed) and feed.is_lost and now - self._drawn_at > 0.5:
+        elif isinstance(feed, LiveFeed) and feed.is_lost and time.monotonic() - self._drawn_at > 0.5:
             self._draw(self._drawn)  # the old data again, now marked as stale
             self.header.show_live(None)
 

@@ -46,7 +46,15 @@ class Setup:
 
 
 SCENARIOS = tuple(
-    Scenario(name, description, duration, setup, faults=FAULTS, layout="telescope", tuning=setup.tuning)
+    Scenario(
+        name,
+        description,
+        duration,
+        setup,
+        faults=FAULTS,
+        layout="identify" if setup.spread == _WRONG else "telescope",
+        tuning=setup.tuning,
+    )
     for name, description, duration, setup in (
         (
             "teams-telescope",

@@ -151,3 +151,32 @@ def test_a_saved_map_is_recognised_and_with_none_the_import_asks_for_one(tmp_pat
 
 def test_columns_that_the_map_does_not_name_are_mentioned(read):
     assert "left out 1 of its 5 columns: tiny" in read(LOG, MAP.replace("extra", "# extra"))[1]
+
+
+PLAIN = "time = 1\n[vehicles.a]\nstate = { position = [2, 3] }"
+
+
+def test_a_clock_that_starts_again_is_refused_unless_the_map_expects_it(read):
+    log = "".join(f"{row / 10},{part},0\n" for part in (1, 4) for row in range(50))
+    with pytest.raises(UserError, match=r"line 51, column 1: the time falls back by 4\.9 s"):
+        read(log, PLAIN)
+    state = read(log, "restarts = true\n" + PLAIN)[0]["a/state"]
+    assert state.fields["position"][:, 0].tolist() == [1] * 50 + [4] * 50
+
+
+def test_a_stray_timestamp_is_left_out_and_a_row_of_other_units_is_pointed_out(read):
+    blocks, notes = read(
+        "t,x,y\ns,mm,mm\n0,1,1\n" + "".join(f"{1.7e9 + row},1,1\n" for row in range(30)), PLAIN
+    )
+    assert blocks["a/state"].time[0] == 1.7e9
+    assert "1 rows with a wild time" in notes and "in mm, and the map in m" in notes
+
+
+@pytest.mark.parametrize(
+    ("heading", "page"), [("давление", "cp1251"), ("圧力", "shift_jis"), ("Höhe", "mac_roman")]
+)
+def test_a_heading_in_the_map_is_found_in_a_legacy_code_page(read, heading, page):
+    blocks, _ = read(
+        f"t,x,y,{heading}\n0,1,1,7\n1,1,1,8\n".encode(page), f'{PLAIN}\nextra = {{ p = "{heading}" }}'
+    )
+    assert blocks["a/extra"].fields["p"].tolist() == [7, 8]

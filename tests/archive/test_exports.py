@@ -87,8 +87,8 @@ def test_resampling_crosses_no_gap_holds_whole_numbers_and_turns_the_short_way()
     time = np.r_[0:10, 30:33].astype(float)
     turns = Rotation.from_rotvec(np.outer(time / 10, [0, 0, 1])).as_quat() * (-1) ** time[:, None]
     source = block("a/state", time, value=time, mode=time.astype(int), attitude=turns)
-    fields = resample(source, np.array([-1, 0.5, 9, 20, 31.5, 33]))
-    np.testing.assert_array_equal(fields["value"], [np.nan, 0.5, 9, np.nan, 31.5, np.nan])
+    fields = resample(source, np.array([-1, 0.5, 9, 20, 31.5, 33, 4.5]), restarts=np.array([5.0]))
+    np.testing.assert_array_equal(fields["value"], [np.nan, 0.5, 9, np.nan, 31.5, np.nan, np.nan])
     assert fields["mode"][[1, 2, 4]].tolist() == [0, 9, 31]
     assert Rotation.from_quat(fields["attitude"][1]).magnitude() == pytest.approx(0.05)
 

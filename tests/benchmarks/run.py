@@ -8,21 +8,17 @@ import tempfile
 import time
 from pathlib import Path
 
-import msgspec
 import numpy as np
-import zmq
+import station_speed
+import window_speed
+from loads import PROGRAM
 
 from groundstation.commanding.orders import Order
 from groundstation.station.client import StationClient
 from groundstation.station.follower import Follower
-from groundstation.station.pipeline import Pipeline
 from groundstation.station.processes import StationProcess, demo_settings
-from groundstation.station.recordings import open_recording, write_whole
+from groundstation.station.recordings import open_recording
 from groundstation.station.settings import Demo, Settings
-from groundstation.telemetry.block import Block
-from groundstation.telemetry.queries import Envelope, Latest
-
-PROGRAM = [sys.executable, "-P", "-m", "groundstation"]
 
 
 def simulation(folder):
@@ -34,7 +30,7 @@ def simulation(folder):
         times.append(time.perf_counter() - start)
     with open_recording(out) as recording:
         flown = recording.history.end
-    return f"{flown / statistics.median(times):.0f} times real time (median of 5)"
+    yield f"{flown / statistics.median(times):.0f} times real time (median of 5)"
 
 
 def window(folder):
@@ -61,43 +57,7 @@ main()
             demo.terminate()
             demo.communicate()
     shown, moving = np.median(runs, axis=0)
-    return f"window after {shown:.1f} s, telemetry after {moving:.1f} s (medians of 5)"
-
-
-def ingest(folder, count=600_000):
-    """13-value state messages of three vehicles, from a publisher that waits when the station is full."""
-    state = {
-        "position": [0.1, 0.2, 0.3],
-        "velocity": [0.0] * 3,
-        "attitude": [0.0, 0.0, 0.0, 1.0],
-        "rate": [0.0] * 3,
-    }
-    messages = [
-        (
-            b"sat%d/state" % (n % 3 + 1),
-            msgspec.msgpack.encode({"timestamp": n // 3 / 100, "seq": n // 3, **state}),
-        )
-        for n in range(count)
-    ]
-    with zmq.Context() as context, context.socket(zmq.XPUB) as publisher:
-        publisher.setsockopt(zmq.XPUB_NODROP, 1)
-        publisher.sndhwm = 100_000
-        port = publisher.bind_to_random_port("tcp://127.0.0.1")
-        station = StationProcess(Settings((f"tcp://127.0.0.1:{port}",), (), record=folder / "ingest.h5"))
-        station.wait_until_ready()
-        publisher.recv()
-        with StationClient(station.endpoint) as client:
-            start, more = time.perf_counter(), int(zmq.SNDMORE)
-            for topic, payload in messages:
-                publisher.send(topic, more)
-                publisher.send(payload)
-            while client.ask(Latest("sat3/state", np.inf))[1][0].values["seq"] < count // 3 - 1:
-                time.sleep(0.02)
-            elapsed, lost = time.perf_counter() - start, client.ask()[0].lost
-            client.stop()
-        while not station.has_ended():
-            time.sleep(0.05)
-    return f"{count / elapsed:,.0f} messages a second, {lost} lost"
+    yield f"window after {shown:.1f} s, telemetry after {moving:.1f} s (medians of 5)"
 
 
 def rehearsal(folder):
@@ -115,38 +75,48 @@ def rehearsal(folder):
         client.stop()
     while not station.has_ended():
         time.sleep(0.05)
-    return "first result in {:.1f} s, all in {:.1f} s (median of 5)".format(*np.median(runs, axis=0))
+    yield "first result in {:.1f} s, all in {:.1f} s (median of 5)".format(*np.median(runs, axis=0))
 
 
-def long_recording(folder):
-    """Four hours of three vehicles at 100 Hz."""
-    path, pipeline, random = folder / "long.h5", Pipeline({}), np.random.default_rng(0)
-
-    def minutes():
-        for minute in range(240):
-            clock = minute * 60 + np.arange(6000) / 100
-            yield [
-                Block.at(f"sat{n}/state", clock, {"position": random.normal(n, 0.01, (6000, 3))})
-                for n in (1, 2, 3)
-            ]
-
-    write_whole(path, pipeline, map(pipeline.accept, minutes()))
+def importing(folder):
+    """A Vicon export of two bodies."""
+    rows = np.arange(1_000_000)
+    noise = np.random.default_rng(0).normal(0, 0.1, (len(rows), 12))
+    noise[:, 3:6] += 500 * np.cos(rows / 3000)[:, None]
+    noise[:, 9:] += 2000
+    names = ",,Global Angle A:A,,,,,,Global Angle B:B,,,,,"
+    lines = [
+        "Objects",
+        "100",
+        names,
+        "Frame,Sub Frame" + ",RX,RY,RZ,TX,TY,TZ" * 2,
+        "," + ",rad,rad,rad,mm,mm,mm" * 2,
+    ]
+    table = np.column_stack([rows + 1, 0 * rows, noise])
+    np.savetxt(
+        folder / "big.csv", table, ["%d"] * 2 + ["%.6g"] * 12, ",", header="\n".join(lines), comments=""
+    )
     start = time.perf_counter()
-    with open_recording(path) as recording:
-        opened, costs = time.perf_counter() - start, []
-        for span in (14_400, 1440, 144, 14.4):
-            start = time.perf_counter()
-            for axis in range(3):
-                recording.history.answer(Envelope("sat1/state", "position", 0, span, 1000, axis))
-            costs.append(f"{span:g} s: {(time.perf_counter() - start) / 3 * 1000:.1f} ms")
-    return f"opened in {opened * 1000:.0f} ms; a curve of 1000 pixels over " + ", ".join(costs)
+    subprocess.run([*PROGRAM, "import", folder / "big.csv"], check=True, capture_output=True)
+    yield f"a million rows in {time.perf_counter() - start:.1f} s"
 
+
+BENCHMARKS = (
+    *(
+        station_speed.ingest,
+        window_speed.frame,
+        window_speed.latency,
+        station_speed.abort,
+        window_speed.opening,
+    ),
+    *(station_speed.vehicles, simulation, window, rehearsal, importing, station_speed.memory),
+)
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.environ["GROUNDSTATION_HOME"] = scratch
         if not os.environ.get("DISPLAY"):
             os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
-        for benchmark in (simulation, window, ingest, rehearsal, long_recording):
-            if benchmark.__name__ in sys.argv[1:] or len(sys.argv) == 1:
-                print(f"{benchmark.__name__}: {benchmark(Path(scratch))}", flush=True)
+        for benchmark in (one for one in BENCHMARKS if one.__name__ in sys.argv[1:] or len(sys.argv) == 1):
+            for line in benchmark(Path(scratch)):
+                print(f"{benchmark.__name__}: {line}", flush=True)

@@ -104,3 +104,31 @@ def test_pointing_error_and_impulse_come_from_attitudes_and_forces():
     vehicle = measure(ingest(messages).history).vehicles["a"]
     assert math.degrees(vehicle.pointing_error_rad.rms) == pytest.approx(3)
     assert (vehicle.impulse_n_s, vehicle.dv_m_s) == (pytest.approx(0.5 * 5.9), None)
+
+
+def test_a_span_covers_all_its_samples_although_one_of_them_is_scored():
+    assert measure(HISTORY, 5, 9).error().mean == pytest.approx((40 * 0.001 + 0.004) / 41)
+
+
+def test_a_run_that_a_vehicle_dropped_out_of_is_marked_and_has_no_flattering_error():
+    messages = [
+        (f"{name}/{packet}", {"timestamp": now, "position": [place, 0, 0], "scored": int(now >= 5)})
+        for now in range(20)
+        for name, place in (("a", 0), ("b", 1))
+        for packet in ("state", "reference")[: 1 + (name == "a" or now < 4)]
+    ]
+    figures = measure(ingest(messages).history)
+    assert (figures.error(), figures.shortfall) == (None, "b flew 0% of the scored steps")
+
+
+@pytest.mark.parametrize(
+    ("field", "values"),
+    [
+        ("fuel_left", [9, 8, 7, 9, 8, 0, 7]),
+        ("fuel_used", [0, 1, 2, 0, 3, 4]),
+        ("fuel_used", [0, 3, 0, 0.5, 1]),
+    ],
+)
+def test_fuel_survives_refills_restarts_and_a_single_zero(field, values):
+    messages = [("a/health", {"timestamp": now, field: value}) for now, value in enumerate(values)]
+    assert measure(ingest(messages).history).vehicles["a"].fuel_used_kg == 4

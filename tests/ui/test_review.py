@@ -7,6 +7,7 @@ from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
 
 from groundstation.data import load
+from groundstation.review import colours
 from groundstation.ui.forms import Form
 from groundstation.ui.review.map_editor import MapEditor
 from log_support import vicon
@@ -80,6 +81,7 @@ def test_a_log_that_cannot_be_imported_says_why(application, tmp_path):
 def test_a_span_dragged_on_a_plot_is_measured_and_exported(replay, tmp_path):
     window = replay()
     assert results(window)["b"]["Fuel used (g)"] == "2.00"
+    right_click(panel(window, "fuel").canvas)
     shift_drag(panel(window, "fuel").canvas, 5, 15)
     assert window.session.view.selection == pytest.approx((5, 15), abs=0.1)
     window.picture()
@@ -110,10 +112,11 @@ def test_any_plot_saves_as_png_and_svg(replay, tmp_path, name):
     for form in ("png", "svg"):
         choose(right_click(panel(window, name).canvas), f"Save as {form.upper()}…")
         pick_file(window, tmp_path / f"plot.{form}")
-    colour = window.session.colour("b")
+        until((tmp_path / f"plot.{form}").exists)
+    colour = colours.ON_LIGHT[1]
     assert inked(QImage(str(tmp_path / "plot.png")), colour).sum() > 500
     drawing = ElementTree.parse(tmp_path / "plot.svg").getroot()
-    assert any(one.get("stroke") == colour and len(one) for one in drawing.iter())
+    assert any(colour in one.get("style", "") and one.get("clip-path") for one in drawing.iter())
 
 
 def test_runs_chosen_in_the_browser_are_overlaid_from_their_tests_starts(application, tmp_path):

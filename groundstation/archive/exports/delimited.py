@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from groundstation.archive.exports.selection import Chosen, Selection, choose, grid, resample
+from groundstation.archive.exports.selection import Chosen, Selection, choose, grid, resample, restarts_of
 from groundstation.files.progress import Progress
 from groundstation.files.spreadsheet import writing_csv
 from groundstation.telemetry.block import Array
@@ -87,7 +87,7 @@ def _raw(history: History, chosen: list[Chosen], selection: Selection, step: int
 
 
 def _even(history: History, chosen: list[Chosen], selection: Selection, step: int) -> Iterator[_Rows]:
-    first, count = grid(history, selection)
+    (first, count), restarts = grid(history, selection), restarts_of(history)
     reach = [
         5 * LOOK_BACK * (one.series.end - one.series.start) / max(1, len(one.series) - 1) + 60
         for one in chosen
@@ -97,4 +97,4 @@ def _even(history: History, chosen: list[Chosen], selection: Selection, step: in
         blocks = (
             one.read(times[0] - extra, times[-1] + extra) for one, extra in zip(chosen, reach, strict=True)
         )
-        yield times, [(slice(None), resample(block, times)) for block in blocks]
+        yield times, [(slice(None), resample(block, times, restarts)) for block in blocks]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.io import savemat
 
-from groundstation.archive.exports.selection import Selection, choose, grid, resample
+from groundstation.archive.exports.selection import Selection, choose, grid, resample, restarts_of
 from groundstation.errors import UserError
 from groundstation.files.progress import Progress
 from groundstation.files.whole import replacing
@@ -42,7 +42,7 @@ def export_mat(history: History, selection: Selection, path: Path, progress: Pro
         topic = one.series.topic
         if selection.rate:
             time = start + np.arange(count) / selection.rate
-            fields = resample(one.read(-np.inf, np.inf), time)
+            fields = resample(one.read(-np.inf, np.inf), time, restarts_of(history))
         else:
             block = one.read(selection.start, selection.end)
             time, fields = block.session_time, block.fields

@@ -50,7 +50,12 @@ def export_oem(history: History, selection: Selection, path: Path, epoch: float 
         file = path.with_stem(f"{path.stem}_{label}") if files else path
         files.append(file.with_stem(f"{file.stem}_{number}") if file in files else file)
         with replacing(files[-1]) as draft:
-            draft.write_text(_message(name, facts.text(owner, "frame"), epoch, time, states), "utf-8")
+            draft.write_text(
+                _message(
+                    name, facts.text(name, "object_id"), facts.text(owner, "frame"), epoch, time, states
+                ),
+                "utf-8",
+            )
     return files
 
 
@@ -79,7 +84,9 @@ def _states(history: History, topic: str) -> tuple[Array, Array]:
     return time, states[usable][rows]
 
 
-def _message(name: str, frame: str | None, epoch: float, time: Array, states: Array) -> str:
+def _message(
+    name: str, designator: str | None, frame: str | None, epoch: float, time: Array, states: Array
+) -> str:
     micros = round(epoch * 1e6) + np.round(time * 1e6).astype(np.int64)
     dates = np.datetime_as_string(micros.astype("datetime64[us]")).tolist()
     header = {
@@ -89,7 +96,7 @@ def _message(name: str, frame: str | None, epoch: float, time: Array, states: Ar
     }
     keys = {
         "OBJECT_NAME": unescape(name),
-        "OBJECT_ID": "UNKNOWN",
+        "OBJECT_ID": " ".join((designator or "UNKNOWN").split()),
         "CENTER_NAME": "EARTH",
         "REF_FRAME": frame or "GCRF",
         "TIME_SYSTEM": "UTC",

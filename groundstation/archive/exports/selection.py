@@ -65,8 +65,12 @@ def grid(history: History, selection: Selection) -> tuple[float, int]:
     return start, math.floor(count + 1e-6) + 1
 
 
-def resample(block: Block, times: Array) -> dict[str, Array]:
-    """Fractions are interpolated; whole numbers and text are held. Neither crosses a gap or a lost value."""
+def restarts_of(history: History) -> Array:
+    return np.sort([event.time for event in history.events if event.kind == "restart"])
+
+
+def resample(block: Block, times: Array, restarts: Array) -> dict[str, Array]:
+    """Fractions are interpolated; whole numbers and text are held. Neither crosses a gap or a restart."""
     time = block.session_time
     fields = {}
     for name, values in block.fields.items():
@@ -77,11 +81,11 @@ def resample(block: Block, times: Array) -> dict[str, Array]:
             else np.flatnonzero(is_present(values))
         )
         rows = rows[np.append(np.diff(time[rows]) > 0, True)[: len(rows)]]
-        fields[name] = _resample(time[rows], values[rows], times, is_quaternion=name == "attitude")
+        fields[name] = _resample(time[rows], values[rows], times, restarts, name == "attitude")
     return fields
 
 
-def _resample(time: Array, values: Array, times: Array, is_quaternion: bool) -> Array:
+def _resample(time: Array, values: Array, times: Array, restarts: Array, is_quaternion: bool) -> Array:
     result = np.full((len(times), *values.shape[1:]), blank(values.dtype), values.dtype)
     if not len(time):
         return result
@@ -92,6 +96,7 @@ def _resample(time: Array, values: Array, times: Array, is_quaternion: bool) -> 
     gaps[:1] = (
         len(gaps) > 1 and find_gaps(intervals[:10][::-1])[-1]
     )  # the first is judged by those that follow
+    gaps |= np.diff(np.searchsorted(restarts, time, side="right")) > 0
     between = (before >= 0) & ~exact & ~np.append(gaps, True)[before]
     result[exact | between] = values[before[exact | between]]
     if values.dtype.kind == "f" and between.any():

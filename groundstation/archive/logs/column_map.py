@@ -105,6 +105,7 @@ class ColumnMap(msgspec.Struct, frozen=True, omit_defaults=True, kw_only=True):
     rate: Positive | None = None  # rows a second; with `time`, that column counts frames
     time_unit: Literal["s", "ms", "us", "ns", "day"] = "s"
     time_offset: float = 0.0  # s
+    restarts: bool = False  # where the time falls back, the clock started again
     date_order: DateOrder | None = None
     time_system: Literal["UTC", "GPS", "TAI", "TT"] = "UTC"
     frame: Literal["lab", "y-up", "earth-fixed", "inertial"] = "lab"

@@ -42,7 +42,9 @@ def logs_in(paths: Sequence[Path]) -> list[Path]:
     return list(dict.fromkeys(found))
 
 
-def open_log(path: Path, notes: list[str]) -> tuple[Log, ColumnMap | None] | list[Ephemeris]:
+def open_log(
+    path: Path, notes: list[str], encoding: str | None = None
+) -> tuple[Log, ColumnMap | None] | list[Ephemeris]:
     """A log with the map that its own header gives, if any; or the segments of an OEM."""
     try:
         with path.open("rb") as file:
@@ -54,7 +56,7 @@ def open_log(path: Path, notes: list[str]) -> tuple[Log, ColumnMap | None] | lis
     for start, what in _OTHERS.items():
         if head.startswith(start):
             raise UserError(f"{path} {what}.")
-    sheet = Sheet(path)
+    sheet = Sheet(path, encoding)
     if is_oem("\n".join(sheet.lines[:50])):
         found = read_oem(path, "\n".join(sheet.lines), notes)
         _doubt_names(sheet, [one.name for one in found], notes)
@@ -101,4 +103,6 @@ def _fits(layout: ColumnMap, log: Log) -> bool:
 
 def _doubt_names(sheet: Sheet, names: list[str], notes: list[str]) -> None:
     if sheet.is_guessed and not "".join(names).isascii():
-        notes.append(f"{sheet.path} is not UTF-8, so its names were read as Windows-1252 and may be misspelt")
+        notes.append(
+            f"{sheet.path} is not UTF-8. Its names were read as Windows-1252; --encoding names another"
+        )

@@ -29,6 +29,7 @@ class Ephemeris:
     frame: str
     time: Array  # s since 1970, in UTC
     states: Array  # m and m/s
+    designator: str = ""
 
 
 def frame_of(name: str) -> str | None:
@@ -61,7 +62,8 @@ def formation(pieces: Sequence[Ephemeris], notes: list[str]) -> list[Block]:
     chief, *deputies = vehicles = _by_vehicle(pieces, notes)
     blocks = []
     for one in vehicles:
-        about = {"frame": np.array([one.frame], object)}
+        facts = {"frame": one.frame, "object_id": one.designator}
+        about = {key: np.array([text], object) for key, text in facts.items() if text}
         blocks.append(Block.at(f"{escape(one.name)}/info", one.time[:1], about))
         blocks.append(_block(one.name, "ephemeris" if deputies else "state", one.time, one.states))
     if not deputies:

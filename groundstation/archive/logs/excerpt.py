@@ -21,14 +21,15 @@ class Description(msgspec.Struct, frozen=True):
     file: str
     rows: int
     columns: list[int | str]  # as a map names them
+    units: list[str]
     numbers: list[int]  # of the rows below, from 1: the first few, then some from all through the log
     cells: list[list[str]]
     map: ColumnMap | None  # the one that an import would use
 
 
-def describe(paths: Sequence[Path]) -> Description:
+def describe(paths: Sequence[Path], encoding: str | None = None) -> Description:
     """The widest of the logs."""
-    opened = [open_log(path, []) for path in logs_in(paths)]
+    opened = [open_log(path, [], encoding) for path in logs_in(paths)]
     if not (logs := [one for one in opened if isinstance(one, tuple)]):
         raise UserError(f"{paths[0]} is an OEM, which has no columns to map.")
     log, own = max(logs, key=lambda one: len(one[0].names))
@@ -40,7 +41,15 @@ def describe(paths: Sequence[Path]) -> Description:
         own = own or fitting_map([log])
     except UserError:  # several fit, and the user is about to choose
         own = None
-    return Description(str(log.path), len(log), names, [row + 1 for row in rows], cells, own)
+    return Description(
+        str(log.path),
+        len(log),
+        names,
+        list(map(log.unit, range(len(names)))),
+        [row + 1 for row in rows],
+        cells,
+        own,
+    )
 
 
 class Excerpt:
@@ -78,6 +87,9 @@ class Excerpt:
 
     def texts(self, index: int) -> list[str]:
         return [cells[index] for cells in self._description.cells]
+
+    def unit(self, index: int) -> str:
+        return self._description.units[index]
 
     def cell(self, row: int, index: int) -> str:
         return self._description.cells[row][index]

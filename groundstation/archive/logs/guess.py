@@ -23,12 +23,13 @@ def guess_map(log: Log) -> dict[str, Any]:
         for name in log.names
         if isinstance(name, str)
     }
+    units = {name: [*words[name], log.unit(index)] for index, name in enumerate(log.names) if name in words}
     content: dict[str, Any] = {"vehicles": {}}
     timed = [name for name, own in words.items() if own and own[-1] in TIME_UNITS and "m" not in own][:1]
     if time := next((name for name, own in words.items() if _TIME & set(own)), next(iter(timed), None)):
         content |= {
             "time": time,
-            "time_unit": next((word for word in words[time] if word in TIME_UNITS), "s"),
+            "time_unit": next((word for word in units[time] if word in TIME_UNITS), "s"),
         }
     found: dict[tuple[str, str], dict[int, str]] = {}
     for name, own in words.items():
@@ -46,7 +47,7 @@ def guess_map(log: Log) -> dict[str, Any]:
             vehicle["state"][key] = [columns[place] for place in sorted(columns)]
             if key == "position":
                 content.setdefault(
-                    "length_unit", next((word for word in words[columns[0]] if word in LENGTH_UNITS), "m")
+                    "length_unit", next((word for word in units[columns[0]] if word in LENGTH_UNITS), "m")
                 )
     content["vehicles"] = dict(list(content["vehicles"].items())[:8]) or {"sat1": {}}
     return content

@@ -29,14 +29,17 @@ class Imported:
 
 
 def read_logs(
-    paths: Sequence[Path], layout: ColumnMap | None = None, progress: Progress = silent
+    paths: Sequence[Path],
+    layout: ColumnMap | None = None,
+    progress: Progress = silent,
+    encoding: str | None = None,
 ) -> Imported:
     """With no `layout`, each file's format is detected."""
     result, orbits, plain = Imported(logs_in(paths)), list[Ephemeris](), list[Log]()
     groups: list[tuple[list[Log], ColumnMap]] = []
     for path in result.paths:
         progress(f"Reading {path.name}", 0.0)
-        opened = open_log(path, result.notes)
+        opened = open_log(path, result.notes, encoding)
         if isinstance(opened, list):
             result.notes.append(f"Read {path} as a CCSDS OEM")
             orbits += opened

@@ -29,6 +29,9 @@ class Log(Protocol):
 
     def texts(self, index: int) -> list[str]: ...
 
+    def unit(self, index: int) -> str:
+        """What a row of units says of the column, if there is one."""
+
     def cell(self, row: int, index: int) -> str: ...
 
     def place(self, row: int, index: int) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -20,11 +21,13 @@ from groundstation.errors import UserError
 from groundstation.files.moments import read_moments
 from groundstation.files.sheet import fold, is_number, is_value
 from groundstation.telemetry.block import Array, Block
+from groundstation.telemetry.epoch import LEAP
 from groundstation.telemetry.frames import MAX_LIST, MAX_TIMESTAMP
 from groundstation.telemetry.names import escape
 
 Fields = dict[str, Array]
 _SPREADSHEET_1970 = 25_569  # days
+_FEW = 10  # rows
 _FROZEN = 50  # rows
 
 
@@ -35,6 +38,7 @@ class VehicleReader:
         self._angle = column_map.ANGLE_UNITS[layout.angle_unit]
         self._rows: int | None = None
         self._time = self._read_time(layout.time_columns(vehicle)) + layout.time_offset
+        self._mend_time(layout.time_columns(vehicle))
         if (abs(self._time) >= MAX_TIMESTAMP).any():
             most = np.nanmax(abs(self._time))
             raise UserError(f"{log.path}: its time reaches {most:.3g} s. Is the map's time_unit right?")
@@ -88,12 +92,46 @@ class VehicleReader:
                 doubt = 'may be a spreadsheet\'s count of days; if so, give time_unit = "day"'
                 raise UserError(f"{log.place(0, indices[0])}: the date `{first}` {doubt}.")
             if layout.time_unit == "day":
-                return np.round((counts - _SPREADSHEET_1970) * unit, 3)
+                return np.asarray(np.round((counts - _SPREADSHEET_1970) * unit, 3))
             return counts / (layout.rate or round(1 / unit))
         texts = [
             " ".join(cells) if all(cells) else "" for cells in zip(*map(log.texts, indices), strict=True)
         ]
         return read_moments(texts, layout.date_order, lambda row: log.place(row, indices[0]))
+
+    def _mend_time(self, columns: list[ColumnName]) -> None:
+        """Leaves out stray timestamps, and deals with a clock that starts again."""
+        rows = np.flatnonzero(~np.isnan(self._time))
+        if not columns or len(rows) < _FEW:
+            return
+        place = partial(self._log.place, index=self._index(columns[0]))
+        low, high = np.quantile(self._time[rows], [0.1, 0.9], method="nearest")
+        is_stray = abs(self._time[rows] - (low + high) / 2) > max(LEAP, 1000 * (high - low))
+        if is_stray.any():
+            self.notes.append(
+                f"Left out {is_stray.sum()} rows with a wild time, as {place(rows[is_stray][0])}"
+            )
+            self._time[rows[is_stray]], rows = np.nan, rows[~is_stray]
+        time = self._time[rows]
+        steps = np.diff(time)
+        if (steps < 0).mean() > 0.1 or not (steps > 0).any():  # it is simply not in order
+            return
+        usual = float(np.median(steps[steps > 0]))
+        for fall in np.flatnonzero(-steps > np.maximum(_FEW * usual, (time[:-1] - time[0]) / 2)).tolist():
+            after = time[fall + 1 : fall + 1 + _FEW]
+            if (
+                len(after) < _FEW
+                or after.max() >= time[fall]
+                or time[fall + 1 :].max() < time[: fall + 1].min()
+            ):
+                continue  # one old row, or parts in the wrong order
+            where = f"{place(rows[fall + 1])}: the time falls back by {-steps[fall]:.6g} s"
+            if not self._layout.restarts:
+                raise UserError(
+                    f"{where}. If the clock restarted, give restarts = true in the map; else split the log."
+                )
+            self._time[rows[fall + 1 :]] += _FEW * usual - steps[fall]
+            self.notes.append(f"{where}; what follows is placed after a gap")
 
     def _state(self, columns: StateColumns) -> Fields:
         rates = {}
@@ -107,6 +145,12 @@ class VehicleReader:
         self, columns: PoseColumns, others: Fields | None = None, flag: ColumnName | None = None
     ) -> Fields:
         layout, units = self._layout, column_map.LENGTH_UNITS
+        if (stated := self._log.unit(self._index(columns.position[0]))) in units.keys() - {
+            layout.length_unit
+        }:
+            self.notes.append(
+                f"{self._name}: the log gives its position in {stated}, and the map in {layout.length_unit}"
+            )
         position = self._vector(columns.position) * units[layout.length_unit]
         fields = {"position": position}
         if columns.velocity:

@@ -74,6 +74,9 @@ class MatLog:
     def texts(self, index: int) -> list[str]:
         return list(map(repr, self.numbers(index).tolist()))
 
+    def unit(self, index: int) -> str:
+        return ""
+
     def cell(self, row: int, index: int) -> str:
         values = self._columns[index][1]
         return repr(float(values[row])) if row < len(values) else ""

@@ -162,7 +162,14 @@ def _ephemeris(path: Path, segment: _Segment, notes: list[str]) -> Ephemeris | N
         )
     if not usable.any():
         return None
-    return Ephemeris(name, path, frame, ephemerides.in_utc(time[usable], system.upper()), states[usable])
+    return Ephemeris(
+        name,
+        path,
+        frame,
+        ephemerides.in_utc(time[usable], system.upper()),
+        states[usable],
+        keys.get("OBJECT_ID", ("", 0))[0],
+    )
 
 
 def _numbers(path: Path, segment: _Segment) -> Array:

@@ -2,9 +2,7 @@
 
 import io
 import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import matplotlib
 import numpy as np
@@ -12,49 +10,26 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator
 
+from groundstation.review.chart import Chart
 from groundstation.review.reports import fonts
-from groundstation.telemetry.block import Array
 
 Picture = Literal["svg", "png"]
-STYLES = ("-", "--", ":", "-.")
 WIDTH = 7.0  # inches
 _LARGEST = 1e30
 _LONGEST_LABEL = 60
-_MARKS = {"step": ("#888888", ":"), "command": ("#6a44c8", "--"), "alarm": ("#b06f00", "-.")}
-
-
-class Line(NamedTuple):
-    label: str  # with none, it is not in the legend
-    x: Array
-    y: Array
-    colour: str
-    style: str = "-"
-    marker: str = ""
-    spread: tuple[Array, Array] | None = None  # of x and of y, drawn as bars
-    tags: Sequence[str] = ()  # beside its points
-
-
-@dataclass(frozen=True)
-class Chart:
-    title: str
-    axes: tuple[str, str]
-    lines: Sequence[Line]
-    marks: Sequence[tuple[str, float]] = ()  # upright lines: a step, command or alarm, and its x
-    is_to_scale: bool = False
-    may_be_logarithmic: bool = False  # on an axis whose values span more than a decade
-    height: float = 2.5  # inches
-
-    @property
-    def words(self) -> str:
-        """The lettering that comes from users."""
-        return "".join(line.label for line in self.lines)
+_MARKS = {
+    "step": ("#888888", ":"),
+    "command": ("#6a44c8", "--"),
+    "alarm": ("#b06f00", "-."),
+    "note": ("#17794a", ":"),
+}
 
 
 def draw(chart: Chart, kind: Picture, keeps_text: bool = False) -> bytes:
     """In an SVG, `keeps_text` leaves the lettering to the viewer's fonts; otherwise it is outlines."""
     style: Any = {
         "font.size": 8,
-        "font.family": [*fonts.families_for(chart.title + chart.words), "sans-serif"],
+        "font.family": [*fonts.families_for(chart.words), "sans-serif"],
         "text.parse_math": False,
         "text.usetex": False,
         "svg.fonttype": "none" if keeps_text else "path",
@@ -79,10 +54,10 @@ def draw(chart: Chart, kind: Picture, keeps_text: bool = False) -> bytes:
 def _plot(axes: Axes, chart: Chart) -> None:
     handles, labels = [], []
     for line in chart.lines:
-        x, y = (np.where(abs(values) < _LARGEST, values, np.nan) for values in (line.x, line.y))
+        x, y = (np.where(np.abs(values) < _LARGEST, values, np.nan) for values in (line.x, line.y))
         (drawn,) = axes.plot(x, y, color=line.colour, ls=line.style, lw=0.9, marker=line.marker, ms=4)
         known = np.pad(np.isfinite(x + y), 1)
-        if (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # no line would show these
+        if line.style and (alone := known[1:-1] & ~known[:-2] & ~known[2:]).any():  # no line would show these
             axes.plot(x[alone], y[alone], ".", color=line.colour, ms=2)
         if line.spread:
             axes.errorbar(
@@ -90,7 +65,7 @@ def _plot(axes: Axes, chart: Chart) -> None:
             )
         for tag, *place in zip(line.tags, x.tolist(), y.tolist(), strict=False):
             axes.annotate(tag, tuple(place), (4, 3), textcoords="offset points", fontsize=7)
-        if line.label:
+        if line.label and _fit(line.label) not in labels:
             handles.append(drawn)
             labels.append(_fit(line.label))
     for kind, (colour, style) in _MARKS.items():
@@ -108,8 +83,15 @@ def _plot(axes: Axes, chart: Chart) -> None:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if values.max() < 1e3 * values.min() else (1,)))
             axis.set_major_formatter("{x:g}")
             axis.set_minor_formatter("")
+    low, high = axes.get_ylim()
+    if chart.view:
+        axes.set(xlim=chart.view[0], ylim=chart.view[1])
+    elif high - low < 1e-6 * abs(high):  # a constant, but for rounding
+        axes.set_ylim(low - 0.01 * abs(high), high + 0.01 * abs(high))
     if chart.is_to_scale:
-        axes.set_aspect("equal", "datalim")
+        axes.set_aspect("equal", "box" if chart.view else "datalim")
+    if not chart.has_rulers:
+        axes.set_axis_off()
     if labels:
         across = max(1, min(len(labels), 105 // (max(map(len, labels)) + 8)))
         axes.figure.legend(handles, labels, loc="outside lower center", ncols=across, frameon=False)

@@ -8,16 +8,18 @@ from groundstation import __version__
 from groundstation.commanding.content import inline, without_nulls
 from groundstation.commanding.onboard import uploads_of
 from groundstation.review import grids
+from groundstation.review.chart import Chart
 from groundstation.review.curves import Run
 from groundstation.review.figures import Report
 from groundstation.review.grids import Grid
 from groundstation.review.reports import plots
-from groundstation.review.reports.charts import Chart
+from groundstation.telemetry.derived import ALL_PAIRS_UP_TO
 from groundstation.telemetry.history import History
 
 _METHOD = (
     "Error is the relative error of all pairs, or with one vehicle its tracking error. Errors, fuel "
-    "and fuel balance cover the scored steps where there are any; the other figures cover all of the run."
+    "and fuel balance cover the scored steps where there are any; the other figures, and those of a "
+    "single step, cover all its samples."
 )
 
 
@@ -79,7 +81,9 @@ def _recording(name: str, history: History, report: Report) -> Iterator[Part]:
             )
         if len(steps := getattr(figures, "steps", [])) > 1:
             yield grids.summary("Steps", "Step", [(one.name, one) for one in steps])
-        yield from (grids.vehicles(figures), grids.pairs(figures))
+        yield from (grids.vehicles(figures), grids.pairs(figures), grids.channels(figures))
+        if len(figures.vehicles) > ALL_PAIRS_UP_TO:
+            yield "Each plot shows up to twelve of the vehicles, or of their neighbouring pairs."
         yield from plots.of_run(Run(name, history, figures), origin)
     for grid in grids.story(report, origin):
         yield grid if grid.columns else f"{grid.title}: none."

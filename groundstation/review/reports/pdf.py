@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 from fpdf import FPDF, FontFace
 
+from groundstation.review.chart import Chart
 from groundstation.review.grids import Grid
 from groundstation.review.reports import fonts
-from groundstation.review.reports.charts import WIDTH, Chart, draw
+from groundstation.review.reports.charts import WIDTH, draw
 from groundstation.review.reports.document import Document, Heading, Listing, Part
 
 _MARGIN = 16  # mm

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from groundstation.review import colours, curves
+from groundstation.review.chart import STYLES, Chart, Line
 from groundstation.review.curves import Quantity, Run
-from groundstation.review.reports.charts import STYLES, Chart, Line
 from groundstation.telemetry.names import natural_order, unescape
 from groundstation.telemetry.queries import Envelope
 
@@ -43,7 +43,9 @@ def of_run(run: Run, origin: float) -> Iterator[Chart]:
     marks += [("command", one.time) for one in run.figures.commands if one.time is not None]
     marks += [("alarm", one.time) for one in run.figures.alarms if one.time is not None]
     own = (_BASELINE,) * (len(run.figures.pairs) == 1)
-    for quantity in (*curves.COMPARED[:3], *own, *curves.COMPARED[3:], *_ELEMENTS):
+    names = dict.fromkeys(topic.rpartition("/")[2] for topic in run.figures.channels)
+    formulas = [Quantity(name.replace("_", " ").capitalize(), (f"derived/*/{name}/value",)) for name in names]
+    for quantity in (*formulas, *curves.COMPARED[:3], *own, *curves.COMPARED[3:], *_ELEMENTS):
         lines: list[Line] = []
         for trace in (traces := curves.traces_of(run, quantity, _PIXELS)):
             colour = palette.get(trace.channel.vehicles[-1], "black") if trace.channel.vehicles else "black"

@@ -6,8 +6,9 @@ from pathlib import Path
 from groundstation.errors import UserError
 from groundstation.files.spreadsheet import writing_csv
 from groundstation.files.whole import replacing
+from groundstation.review.chart import Chart
 from groundstation.review.grids import Grid
-from groundstation.review.reports.charts import Chart, draw
+from groundstation.review.reports.charts import draw
 from groundstation.review.reports.document import Document
 
 FORMS = (".html", ".htm", ".pdf", ".csv", ".svg", ".png")

@@ -5,8 +5,9 @@ from base64 import b64encode
 import jinja2
 
 from groundstation.files import places
+from groundstation.review.chart import Chart
 from groundstation.review.reports import fonts
-from groundstation.review.reports.charts import Chart, draw
+from groundstation.review.reports.charts import draw
 from groundstation.review.reports.document import Document
 
 

@@ -7,6 +7,7 @@ from PySide6.QtWidgets import QComboBox, QHeaderView, QTreeWidgetItem
 from groundstation.commanding.identification import HEADINGS, Offer, Request
 from groundstation.errors import UserError
 from groundstation.testbeds import catalogue
+from groundstation.ui import wording
 from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
@@ -32,7 +33,7 @@ class IdentificationPanel(Panel):
         self.table = Listing(HEADINGS, "Fly an identification plan, and press Fit.")
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.header().setStretchLastSection(False)
-        self._is_asked = False
+        self._is_asked = self._is_uploading = False
         self.what.activated.connect(lambda: self._show(None))
         self.setLayout(
             column(row(self.what, self.fit, None, self.save, self.upload), self.outcome, self.table, margin=6)
@@ -58,6 +59,14 @@ class IdentificationPanel(Panel):
                     self._show(request.fit([one.value for one in asked]))
             except UserError as error:
                 self._show(None, str(error))
+            sent = [session.ledger.entries[key] for key in session.last_sent if key in session.ledger.entries]
+            if self._is_uploading and sent and sent[0].facts["name"] == "load_gains":
+                stages = [wording.stage(one, None) for one in sent]
+                text = "; ".join(
+                    f"{one.vehicle} {stage}" for one, (stage, _) in zip(sent, stages, strict=True)
+                )
+                self.outcome.say(f"{text}. “On board” is as it was before.", stages[-1][1])
+                self.outcome.show()
             none = None if choices else "These vehicles name no testbed whose plugin can identify anything."
             unfitted = None if self.result else "Fit it first."
             enable(self.fit, none, "Fit the last such test of this session.")
@@ -70,7 +79,7 @@ class IdentificationPanel(Panel):
         self._is_asked = True
 
     def _show(self, result: Offer | None, problem: str = "") -> None:
-        self.result = result
+        self.result, self._is_uploading = result, False
         self.table.clear()
         for texts in result.rows if result else ():
             QTreeWidgetItem(self.table, list(texts))
@@ -86,4 +95,5 @@ class IdentificationPanel(Panel):
 
     def _upload(self) -> None:
         if self.result:
+            self._is_uploading, self.session.last_sent = True, []
             Confirmation(self, self.session, self.result.order())

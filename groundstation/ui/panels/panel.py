@@ -1,5 +1,7 @@
 """What every panel has in common."""
 
+from typing import Any
+
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QContextMenuEvent
 from PySide6.QtWidgets import QMenu, QWidget
@@ -7,7 +9,6 @@ from PySide6.QtWidgets import QMenu, QWidget
 from groundstation.ui.canvas import Canvas
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
-from groundstation.ui.legend import Legend
 from groundstation.ui.pictures import offer_pictures
 from groundstation.ui.session import Session
 
@@ -26,16 +27,16 @@ class Panel(QWidget):
         """Whether an alarm on this channel can be seen here."""
         return False
 
+    def curve_names(self) -> dict[Any, str]:
+        """What a saved picture's legend calls the curves."""
+        return {}
+
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         for canvas in self.findChildren(Canvas):
             if canvas.isVisible() and canvas.rect().contains(canvas.mapFromGlobal(event.globalPos())):
                 menu = QMenu(self)
                 menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-                offer_pictures(
-                    menu,
-                    self if len(self.findChildren(Legend)) == 1 else canvas,
-                    self.spec.title or self.title,
-                )
+                offer_pictures(menu, canvas, self.spec.title or self.title, self.curve_names())
                 menu.popup(event.globalPos())
 
     def prepare(self, frame: Frame) -> Draw:

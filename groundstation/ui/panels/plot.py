@@ -49,6 +49,9 @@ class PlotPanel(Panel):
     def add_channels(self, names: Sequence[str]) -> None:
         self._change(channels=list(dict.fromkeys([*self.spec.channels, *names])))
 
+    def curve_names(self) -> dict[Any, str]:
+        return {trace.line: trace.label for trace in self.traces}
+
     def shows(self, channel: str) -> bool:
         self._resolve()
         wanted = set(find(channel, self.session.topics))
@@ -180,7 +183,7 @@ class PlotPanel(Panel):
         menu.addAction("Rename…", self._ask_title)
         menu.addAction("Reset zoom", self.session.view.reset)
         menu.addSeparator()
-        offer_pictures(menu, self, self._title)
+        offer_pictures(menu, self.canvas, self._title, self.curve_names())
         menu.popup(event.globalPos())
 
     def _remove(self, gone: Trace) -> None:

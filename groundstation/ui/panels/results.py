@@ -132,6 +132,7 @@ class ResultsPanel(Panel):
             grids.summary("", "", [("All together", figures)]),
             grids.pairs(figures),
             grids.vehicles(figures),
+            grids.channels(figures),
         ):
             for name, *cells in grid.rows():
                 group = self._group(name)

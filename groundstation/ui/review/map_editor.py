@@ -40,7 +40,8 @@ _CHOICES: dict[str, dict[str, str | None]] = {
         "Earth-fixed orbit": "earth-fixed",
         "inertial orbit (EME2000)": "inertial",
     },
-    "quaternion_order": {"x, y, z, w (scalar last)": "xyzw", "w, x, y, z (scalar first)": "wxyz"},
+    "quaternion_order": {"quaternion: x, y, z, w": "xyzw", "quaternion: w, x, y, z": "wxyz"},
+    "euler_order": {f"Euler: {', '.join(one)}": one for one in ("zyx", "xyz", "xzy", "yxz", "yzx", "zxy")},
     "date_order": {
         "dates: year first, or none": None,
         "dates: day first": "dmy",
@@ -130,7 +131,8 @@ class MapEditor(QDialog):
             box.currentIndexChanged.connect(self._check)
         self.rate.textChanged.connect(self._check)
         self.others = QCheckBox("Keep the other numbers too, with the first vehicle")
-        for check in (self.zero, self.others):
+        self.restarts = QCheckBox("The clock may start again within the log")
+        for check in (self.zero, self.others, self.restarts):
             check.toggled.connect(self._check)
         widget, own = QWidget(), self.choices
         form = QFormLayout(widget, verticalSpacing=3)
@@ -141,8 +143,9 @@ class MapEditor(QDialog):
             ("Lengths", own["length_unit"], Label("Angles"), own["angle_unit"]),
             ("Velocities", own["velocity_unit"]),
             ("Frame", own["frame"]),
-            ("Quaternion", own["quaternion_order"]),
+            ("Attitude", own["quaternion_order"], own["euler_order"]),
             ("", self.zero),
+            ("", self.restarts),
             ("", self.others),
         ):
             form.addRow(Label(label), row(*fields))
@@ -174,6 +177,7 @@ class MapEditor(QDialog):
             box.set(name)
         self.rate.setText(f"{content['rate']:g}" if content.get("rate") else "")
         self.zero.setChecked(content.get("zero_is_lost", False))
+        self.restarts.setChecked(content.get("restarts", False))
         for key, choice in self.choices.items():
             choice.setCurrentIndex(max(0, choice.findData(content.get(key))))
         self.vehicles.show_vehicles(content["vehicles"])
@@ -190,7 +194,11 @@ class MapEditor(QDialog):
             "rate": read_number(self.rate.text(), "The rate"),
             "zero_is_lost": self.zero.isChecked(),
         }
-        content |= {"vehicles": self.vehicles.content(), "widths": [len(self._log.names)]}
+        content |= {
+            "vehicles": self.vehicles.content(),
+            "widths": [len(self._log.names)],
+            "restarts": self.restarts.isChecked(),
+        }
         if not (time or content["rate"] or all("time" in one for one in content["vehicles"].values())):
             raise UserError("Choose the time column, or give the rate.")
         return {key: value for key, value in content.items() if value is not None}

@@ -12,6 +12,7 @@ from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QTabWidget, QWi
 from groundstation.archive.logs.excerpt import Excerpt
 from groundstation.commanding.content import set_value, value_at
 from groundstation.errors import UserError
+from groundstation.ui.forms import read_number
 from groundstation.ui.widgets import Label, button, row, set_tip
 
 
@@ -19,6 +20,7 @@ class _Role(NamedTuple):
     label: str
     path: tuple[str, str]
     parts: Sequence[str] = ("",)
+    beside: bool = False  # the role before it
 
 
 _ROLES = (
@@ -26,9 +28,11 @@ _ROLES = (
     _Role("Velocity", ("state", "velocity"), "xyz"),
     _Role("Quaternion", ("state", "attitude"), ("1st", "2nd", "3rd", "4th")),
     _Role("or yaw", ("state", "yaw")),
+    _Role("or Euler angles", ("state", "euler"), ("1st", "2nd", "3rd")),
     _Role("Reference", ("reference", "position"), "xyz"),
     _Role("Force (N)", ("control", "force"), "xyz"),
     _Role("Fuel used (kg)", ("health", "fuel_used")),
+    _Role("Test number", ("health", "test"), beside=True),
 )
 
 
@@ -57,7 +61,8 @@ class ColumnBox(QComboBox):
 
 def label_of(log: Excerpt, index: int) -> str:
     name = log.names[index]
-    return f"{index + 1}: {name.removeprefix(log.prefix)}" if isinstance(name, str) else f"column {name}"
+    label = f"{index + 1}: {name.removeprefix(log.prefix)}" if isinstance(name, str) else f"column {name}"
+    return f"{label} ({unit})" if (unit := log.unit(index)) else label
 
 
 class VehiclePage(QWidget):
@@ -71,15 +76,23 @@ class VehiclePage(QWidget):
         self.name, self.file = QLineEdit(name), QLineEdit(content.get("file", ""), placeholderText="any")
         set_tip(self.name, "* stands for one vehicle for each file, named after it")
         set_tip(self.file, "If each vehicle has its own log: a pattern for its name, as *_RED_*")
+        self.mass = QLineEdit(str(content.get("mass", "")), placeholderText="mass (kg)")
+        set_tip(self.mass, "In kg. With it, the force gives Δv.")
         grid = QGridLayout(self)
         grid.setVerticalSpacing(3)
-        for place, widget in enumerate((Label("Name"), self.name, Label("Its own file", "faint"), self.file)):
+        for place, widget in enumerate(
+            (Label("Name"), self.name, Label("Its own file", "faint"), self.file, self.mass)
+        ):
             grid.addWidget(
                 widget, 0, place, Qt.AlignmentFlag.AlignRight if place == 2 else Qt.AlignmentFlag(0)
             )
         self.boxes: dict[str, list[ColumnBox]] = {}
-        for line, role in enumerate(_ROLES, 1):
-            grid.addWidget(Label(role.label), line, 0)
+        line = 0
+        for role in _ROLES:
+            line, first = (line, 2) if role.beside else (line + 1, 0)
+            grid.addWidget(
+                Label(role.label), line, first, Qt.AlignmentFlag.AlignRight if first else Qt.AlignmentFlag(0)
+            )
             given = value_at(content, role.path)
             boxes = self.boxes[role.label] = [
                 ColumnBox(log, f"{part}: none" if part else "none") for part in role.parts
@@ -87,15 +100,16 @@ class VehiclePage(QWidget):
             for place, box in enumerate(boxes):
                 box.set(value_at(given, (place,)) if isinstance(given, list) else given)
                 box.activated.connect(partial(self._picked, boxes, place))
-                grid.addWidget(box, line, place + 1)
+                grid.addWidget(box, line, first + place + 1)
                 grid.setColumnStretch(place + 1, 1)
         grid.setRowStretch(len(_ROLES) + 1, 1)
-        for field in (self.name, self.file):
+        for field in (self.name, self.file, self.mass):
             field.textChanged.connect(self.changed)
 
     def content(self) -> dict[str, Any]:
         content = copy.deepcopy(self._content)
         set_value(content, ("file",), self.file.text().strip() or None)
+        set_value(content, ("mass",), read_number(self.mass.text(), "The mass"))
         for role in _ROLES:
             values = [box.value for box in self.boxes[role.label]]
             given = [value for value in values if value is not None]
@@ -103,9 +117,9 @@ class VehiclePage(QWidget):
                 0 if not given and role.label != "Position" else 2 if role.parts == "xyz" else len(values)
             )
             if None in values[:needed]:
-                wanted = "at least x and y" if role.parts == "xyz" else "all four columns"
+                wanted = "at least x and y" if role.parts == "xyz" else "all the columns"
                 raise UserError(
-                    f"Choose {wanted} for the {role.label.split()[0].lower()} of {self.name.text()}."
+                    f"Choose {wanted} for the {role.label.removeprefix('or ').lower()} of {self.name.text()}."
                 )
             set_value(content, role.path, (given if len(values) > 1 else given[0]) if given else None)
         if "position" not in content.get("reference", {}):
@@ -115,7 +129,7 @@ class VehiclePage(QWidget):
     def _picked(self, boxes: list[ColumnBox], place: int, index: int) -> None:
         """The first column suggests the next: y after x, and all of a quaternion. A table has no z."""
         if place == 0 and index:
-            for step, box in enumerate(boxes[1 : 4 if len(boxes) == 4 else 2], 1):
+            for step, box in enumerate(boxes[1 : 2 if boxes[0].itemText(0).startswith("x") else 4], 1):
                 if box.value is None and index + step < box.count():
                     box.setCurrentIndex(index + step)
         self.changed.emit()

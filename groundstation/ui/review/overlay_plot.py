@@ -85,5 +85,7 @@ class OverlayPlot(QWidget):
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        offer_pictures(menu, self._picture, self.quantity.title)
+        offer_pictures(
+            menu, self.canvas, self.quantity.title, {item: one.label for _, one, item in self._drawn}
+        )
         menu.popup(event.globalPos())

@@ -1,0 +1,166 @@
+"""How fast the window draws, opens, seeks, and shows a packet."""
+
+import statistics
+import time
+
+import h5py
+import loads
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QEventLoop, QTimer
+from PySide6.QtWidgets import QApplication
+
+from groundstation.archive.reader import Recording
+from groundstation.ui.application import Application
+from groundstation.ui.layout_file import Group, Layout, PanelSpec, load_layout
+
+PLOTS = [(vehicle, field) for vehicle in (1, 2, 3) for field in ("position", "velocity")]
+SIX = Layout(
+    "all",
+    {"all": Group(rows=[f"{vehicle}{field}" for vehicle, field in PLOTS])},
+    {
+        f"{vehicle}{field}": PanelSpec("plot", channels=[f"sat{vehicle}/state/{field}"])
+        for vehicle, field in PLOTS
+    },
+)
+
+
+def _timed(action, count):
+    times = []
+    for number in range(count):
+        start = time.perf_counter()
+        action(number)
+        times.append(1000 * (time.perf_counter() - start))
+    return times
+
+
+def _spin(seconds):
+    loop = QEventLoop()
+    QTimer.singleShot(round(1000 * seconds), loop.quit)
+    loop.exec()
+
+
+def _next_frame(window):
+    """Asks, answers, draws and paints, with none of the waiting between frames."""
+    window.refresh()
+    QApplication.processEvents()
+    QApplication.processEvents()
+
+
+def _stock(path):
+    with h5py.File(path) as file:
+        clock = file["telemetry/sat1/state/time"][:]
+        columns = [file[f"telemetry/sat{vehicle}/state/{field}"][:].T.copy() for vehicle, field in PLOTS]
+    widget, plots = pg.GraphicsLayoutWidget(size=(1366, 768)), []
+    for row, values in enumerate(columns):
+        plots.append(widget.addPlot(row, 0))
+        plots[-1].setDownsampling(auto=True, mode="peak")
+        plots[-1].setClipToView(True)
+        plots[-1].disableAutoRange()
+        plots[-1].setYRange(values.min(), values.max())
+        for axis in range(3):
+            plots[-1].plot(clock, values[axis], pen=(axis, 3))
+    widget.show()
+
+    def frame(number):
+        for plot in plots:
+            plot.setXRange(number + 1, clock[-1] - 30 + number, padding=0)
+        QApplication.processEvents()
+        QApplication.processEvents()
+
+    times = _timed(frame, 20)
+    widget.close()
+    return statistics.median(times)
+
+
+def _ours(application, path):
+    window = application.show_recording(Recording(path), SIX)
+    window.picture()
+    view = window.session.view
+
+    def frame(number):
+        view.set_zoom((number + 1) * view.end / 14_400, view.end * (1 + (number - 100) / 14_400))
+        _next_frame(window)
+
+    times = _timed(frame, 100)
+    window.close_now()
+    return statistics.median(times)
+
+
+def frame(folder):
+    """Six plots of three noisy curves, with nearly all of the data in view and the range moved each frame."""
+    application, paths = Application(), [loads.long_recording(folder, rows) for rows in (1_440_000, 144_000)]
+    stock, own, tenth = np.median(
+        [(_stock(paths[0]), *(_ours(application, one) for one in paths)) for _ in range(3)], axis=0
+    )
+    yield f"ours {own:.1f} ms, stock pyqtgraph {stock:.0f} ms: {stock / own:.1f} times faster"
+    yield f"a tenth of the length: {tenth:.1f} ms, so the whole takes {own / tenth - 1:+.0%}"
+
+
+def opening(folder):
+    """Four hours of three vehicles, in the review layout."""
+    application, path = Application(), loads.long_recording(folder)
+
+    def whole(_):
+        with h5py.File(path) as file:
+            file["telemetry"].visititems(
+                lambda _, item: [item[()], None][1] if isinstance(item, h5py.Dataset) else None
+            )
+
+    def show(_):
+        window = application.show_recording(Recording(path), load_layout("review"))
+        plot = window.workspace.docks["error"].panel
+        while not (plot.traces and len(plot.traces[0].line.xData)):
+            QApplication.processEvents()
+        QApplication.processEvents()
+
+    yield f"from the file's name to the first full view: {_timed(show, 1)[0]:.0f} ms"
+    yield f"h5py reads its telemetry in {_timed(whole, 1)[0]:.0f} ms"
+    window, places = application.windows[0], np.random.default_rng(0).uniform(0, 14_000, 100)
+    window.picture()
+    for label, zoom in (("all in view", None), ("a minute in view", (0, 60))):
+        window.session.view.zoom = zoom
+        times = _timed(lambda number: (window.session.view.seek(places[number]), _next_frame(window)), 100)
+        yield f"seek, {label}: median {statistics.median(times):.0f} ms, worst of 100 {max(times):.0f} ms"
+    application.close_all()
+
+
+def latency(folder):
+    """For every packet, from its sending until the end of the first paint of a plot that holds it."""
+    application = Application()
+    for count in (3, 30):
+        with (
+            loads.publishing(loads.steady, 10_000, count) as (endpoint, go),
+            loads.station(folder, endpoint) as client,
+        ):
+            window = application.show_station(client.endpoint, load_layout("live"))
+            go()
+            _spin(4)
+            paints = _watch(window.workspace.docks["separation"].panel)
+            _spin(20)
+            painted, newest = np.array(paints).T
+            lost = client.ask()[0].lost
+            window.grab().save(str(folder.parent / f"groundstation-{count}-vehicles.png"))
+            window.close_now()
+        sent = np.arange(newest[0], newest.max(), 1e-4)
+        delays = painted[np.searchsorted(np.maximum.accumulate(newest), sent)] - sent
+        middle, high = 1000 * np.percentile(delays, [50, 99])
+        yield f"{count} vehicles: median {middle:.0f} ms, 99 % {high:.0f} ms"
+        yield f"{count} vehicles: {len(paints) / 20:.0f} frames a second, {lost} lost"
+
+
+def _watch(plot):
+    paints, paint = [], plot.canvas.widget.paintEvent
+
+    def timed(event):
+        paint(event)
+        paints.append(
+            (
+                time.perf_counter(),
+                min(np.nanmax(trace.line.xData) for trace in plot.traces if len(trace.line.xData))
+                + plot.session.view.origin,
+            )
+        )
+
+    plot.canvas.widget.paintEvent = timed
+    return paints
