@@ -28,6 +28,7 @@ from groundstation.cli import (
     note,
     open_,
     publish,
+    record,
     recover,
     rehearse,
     report,
@@ -50,6 +51,7 @@ app.command("live")(live.live)
 app.command("attach")(attach.attach)
 app.add_typer(send.app, name="send")
 app.add_typer(rehearse.app, name="rehearse")
+app.command("record")(record.record)
 app.command("commands")(commands.commands)
 app.command("authority")(authority.authority)
 app.command("keys")(keys.keys)
@@ -109,5 +111,8 @@ def main() -> None:
     except (UserError, OSError) as error:
         warn(f"Error: {error}")
         sys.exit(NoMap.EXIT_CODE if isinstance(error, NoMap) else 1)
+    except MemoryError:
+        warn("Error: There is not enough memory for this.")
+        sys.exit(1)
     finally:
         zmq.Context.instance().destroy()  # waits for each socket's linger, so that last messages leave

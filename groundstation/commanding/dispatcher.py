@@ -4,6 +4,7 @@ import math
 import time
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import msgspec
@@ -13,6 +14,7 @@ from groundstation.commanding.ledger import ACCEPTED_STAGES
 from groundstation.commanding.orders import MANEUVER, SAFING, Order
 from groundstation.commanding.tracking import Batch, Contact, Log, Tracked
 from groundstation.errors import UserError
+from groundstation.files import places
 from groundstation.link.uplink import CommandLink
 from groundstation.link.wire import FINAL_STAGES, UPLOADS, CommandMessage, Reply, content_hash
 
@@ -23,6 +25,7 @@ _ABORT_LIFETIME = 60.0  # a late abort is better than none
 _INSISTING = 0.2
 _PING_INTERVAL = 1.0
 
+_MOST_COMMANDS = 1_000_000  # of one station
 _UNHEARD = Contact(1e11, 0.0, 1.0, None, math.inf, True, False)  # an abort for it must not expire
 _RESTARTED = "the vehicle restarted, and has forgotten it"
 
@@ -34,7 +37,7 @@ class Dispatcher:
         self._ids: set[str] = set()
         self._pinged: dict[str, float] = {}
         self._complaints: set[str] = set()
-        self._serial = time.time_ns() // 1000  # above those of any earlier station
+        self._serial = _first_serial()
 
     def obstacle(self, vehicle: str, contact: Contact, now: float, is_safing: bool = False) -> str | None:
         """Why the vehicle cannot be commanded now, whatever the operator says."""
@@ -235,3 +238,13 @@ class Dispatcher:
             command.advance("failed", "the vehicle restarted during the test")
         else:
             command.advance("unknown", _RESTARTED)
+
+
+def _first_serial() -> int:
+    """Above those of any earlier station, even if the system clock has since been set back."""
+    serial = time.time_ns() // 1000
+    with suppress(OSError, ValueError, UserError):
+        serial = max(serial, int(places.serial_file().read_text()))
+    with suppress(OSError, UserError):
+        places.serial_file().write_text(str(serial + _MOST_COMMANDS))
+    return serial

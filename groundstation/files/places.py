@@ -41,6 +41,16 @@ def stations_folder() -> Path:
     return _folder("stations", platformdirs.user_state_path("groundstation", False) / "stations")
 
 
+def rescue_folder() -> Path:
+    """Where a recording goes when its own disk fails, if the usual folder will not do."""
+    return _folder("rescued", platformdirs.user_state_path("groundstation", False) / "rescued")
+
+
+def serial_file() -> Path:
+    """Holds a number above the serial of every command that a station on this machine has sent."""
+    return stations_folder() / "serial"
+
+
 def uploads_folder() -> Path:
     """Where the plans and gain sets that were sent are kept, under their hashes."""
     return _folder("uploads", platformdirs.user_state_path("groundstation", False) / "uploads")

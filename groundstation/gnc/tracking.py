@@ -35,44 +35,39 @@ class Tracker:
     def track(self, intervals: Floats, positions: Floats, pushes: Floats) -> Tracked:
         """`intervals` (s) lead up to each sample, or are infinite to start afresh. `pushes` are m/s²."""
         x, y, z, u, v, w, a, b, c = self._state  # scalars, since NumPy is slow on three numbers
-        rows = []
-        for dt, (mx, my, mz), (px, py, pz) in zip(
-            intervals.tolist(), positions.tolist(), pushes.tolist(), strict=True
+        rows: list[float] = []
+        n, variance, least, gate = self._samples, self._variance, self._least_jump, self._gate
+        fades = np.exp(-self._bandwidth * intervals)
+        for dt, fade, (mx, my, mz), (px, py, pz) in zip(
+            intervals.tolist(), fades.tolist(), positions.tolist(), pushes.tolist(), strict=True
         ):
-            if dt == math.inf or not math.isfinite(x + y + z + u + v + w + self._variance):
+            if dt == math.inf or not math.isfinite(x + y + z + u + v + w + variance):
                 x, y, z, u, v, w, a, b, c = mx, my, mz, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
-                self._samples, self._jumps, self._variance = 1, 0, 0.0
-                rows.append((x, y, z, *(math.nan,) * 7, 0.0))
+                n, self._jumps, variance = 1, 0, 0.0
+                rows += (x, y, z, *(math.nan,) * 7, 0.0)
                 continue
             du, dv, dw = (a + px) * dt, (b + py) * dt, (c + pz) * dt
             x, y, z = x + (u + du / 2) * dt, y + (v + dv / 2) * dt, z + (w + dw / 2) * dt
             ex, ey, ez = mx - x, my - y, mz - z
-            size = math.hypot(ex, ey, ez)
-            (g, h, k), jump = self._gains(dt, size)
-            h, k = h / dt, 2 * k / (dt * dt)
+            square, jump, n = ex * ex + ey * ey + ez * ez, 0.0, n + 1
+            if n == 2:
+                g, h, k = 1.0, 1 / dt, 0.0
+            elif n > _WARM_UP and square > least * least and square > gate * gate * variance:
+                self._jumps += 1
+                g, h, k, jump = 1.0, 0.0, 0.0, math.sqrt(square)
+                if self._jumps == 3:  # a spike is two jumps; a third means that the velocity has changed
+                    n, self._jumps, h, jump = 2, 0, 1 / dt, 0.0
+            else:
+                self._jumps = 0
+                variance += (square - variance) / (n - 2 if n < _MEMORY + 2 else _MEMORY)
+                if fade * n > n - 3:  # a short memory while there is little to recall
+                    fade = (n - 3) / n
+                rest = (1 - fade) / dt
+                g, h, k = 1 - fade * fade * fade, 1.5 * rest * (1 - fade * fade), rest * rest * (1 - fade)
             x, y, z = x + g * ex, y + g * ey, z + g * ez
             u, v, w = u + du + h * ex, v + dv + h * ey, w + dw + h * ez
             a, b, c = a + k * ex, b + k * ey, c + k * ez
-            rows.append((x, y, z, u, v, w, ex, ey, ez, math.sqrt(self._variance), size if jump else 0.0))
-        self._state = (x, y, z, u, v, w, a, b, c)
-        table = np.array(rows).reshape(-1, 11)
-        return Tracked(table[:, :3], table[:, 3:6], table[:, 6:9], table[:, 9], table[:, 10])
-
-    def _gains(self, dt: float, size: float) -> tuple[tuple[float, float, float], bool]:
-        n = self._samples = self._samples + 1
-        if n == 2:
-            return (1.0, 1.0, 0.0), False
-        limit = max(self._least_jump, self._gate * math.sqrt(self._variance))
-        if n > _WARM_UP and size > limit:
-            self._jumps += 1
-            if self._jumps < 3:  # a spike is two jumps; a third means that the velocity has changed
-                return (1.0, 0.0, 0.0), True
-            self._samples, self._jumps = 2, 0
-            return (1.0, 1.0, 0.0), False
-        self._jumps = 0
-        self._variance += (size * size - self._variance) / min(n - 2, _MEMORY)
-        fade = min(
-            math.exp(-self._bandwidth * dt), (n - 3) / n
-        )  # a short memory while there is little to recall
-        rest = 1 - fade
-        return (1 - fade**3, 1.5 * rest * rest * (1 + fade), 0.5 * rest**3), False
+            rows += (x, y, z, u, v, w, ex, ey, ez, variance, jump)
+        self._state, self._samples, self._variance = (x, y, z, u, v, w, a, b, c), n, variance
+        table = np.fromiter(rows, float, len(rows)).reshape(-1, 11)
+        return Tracked(table[:, :3], table[:, 3:6], table[:, 6:9], np.sqrt(table[:, 9]), table[:, 10])

@@ -3,13 +3,14 @@
 import json
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import chain
+from itertools import chain, groupby
 from types import NoneType
 from typing import Any
 
 import msgspec
 import numpy as np
 
+from groundstation.link.stencil import Stencil
 from groundstation.telemetry import frames as limits
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.frames import Frames
@@ -18,6 +19,7 @@ from groundstation.telemetry.packets import Meaning, meaning
 
 _MSGPACK_MAPS = frozenset(bytes([code]) for code in (*range(0x80, 0x90), 0xDE, 0xDF))
 _UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
+_WORTH_A_STENCIL, _MOST_STENCILS, _AT_ONCE = 16, 4, 1000  # messages; for one topic in a batch; messages
 _NUMBERS = frozenset({float, int, bool, NoneType})
 
 
@@ -26,9 +28,12 @@ class _Irregular(Exception):
 
 
 class Decoder:
-    def __init__(self, on_skip: Callable[[str, str], None]) -> None:
+    def __init__(
+        self, on_skip: Callable[[str, str], None], breathe: Callable[[], None] = lambda: None
+    ) -> None:
         """`on_skip` gets the topic and the reason for each message that is left out."""
-        self._on_skip = on_skip
+        self._on_skip, self._breathe = on_skip, breathe
+        self._stencils: dict[str, Stencil] = {}
         self._topics: dict[bytes, str] = {}
         self._fields: dict[str, dict[object, str]] = defaultdict(dict)  # by topic: name as sent, and as kept
         self._count = 0
@@ -50,12 +55,14 @@ class Decoder:
                 for _ in numbers:
                     self._on_skip(_printable(raw), str(error))
                 continue
-            messages, numbers = self._parse(topic, frames.payloads, numbers)
-            if messages:
-                built = self._build(topic, messages, np.array(numbers), received)
-                if built:
-                    self._topics[raw] = topic
-                blocks += built
+            built, numbers = self._stamp(topic, frames.payloads, numbers, received)
+            for start in range(0, len(numbers), _AT_ONCE):
+                messages, readable = self._parse(topic, frames.payloads, numbers[start : start + _AT_ONCE])
+                built += self._build(topic, messages, np.array(readable), received) if messages else []
+                self._breathe()
+            if built:
+                self._topics[raw] = topic
+            blocks += _joined(built)
         self._count += len(frames.topics)
         return blocks
 
@@ -66,6 +73,44 @@ class Decoder:
         if len(self._topics) >= limits.MAX_TOPICS:
             raise _Irregular(f"the session already has {limits.MAX_TOPICS} topics")
         return f"{escape(vehicle)}/{escape(packet)}"
+
+    def _stamp(
+        self, topic: str, payloads: list[bytes], numbers: list[int], received: Array
+    ) -> tuple[list[Block], list[int]]:
+        """The blocks that stencils make of the first messages, and the numbers of the rest."""
+        blocks: list[Block] = []
+        stencil = self._stencils.get(topic)
+        for _ in range(_MOST_STENCILS):
+            if len(numbers) < _WORTH_A_STENCIL:
+                break
+            own = list(map(payloads.__getitem__, numbers))
+            is_new = stencil is None
+            if not (stencil := stencil or self._cut_stencil(topic, own)):
+                break
+            self._stencils[topic] = stencil
+            count, columns = stencil.read(own)
+            if (is_new and count < _WORTH_A_STENCIL / 2) or not (
+                abs(columns["timestamp"]) < limits.MAX_TIMESTAMP
+            ).all():
+                break
+            if count:
+                rows, time = np.array(numbers[:count]), columns.pop("timestamp")
+                fields = {self._fields[topic][key]: column for key, column in columns.items()}
+                blocks.append(Block(topic, time, time, received[rows], rows + self._count, fields))
+            numbers, stencil = numbers[count:], None
+        self._breathe()
+        return blocks, numbers
+
+    def _cut_stencil(self, topic: str, payloads: list[bytes]) -> Stencil | None:
+        """From the first message, once the usual checks have passed it."""
+        if payloads[0][:1] not in _MSGPACK_MAPS or len(set(map(len, payloads[: _WORTH_A_STENCIL // 2]))) > 1:
+            return None
+        try:
+            columns = self._columns(topic, [self._msgpack(payloads[0])])
+            sent = {key: columns[name] for key, name in self._fields[topic].items() if name in columns}
+            return Stencil(payloads[0], {str(key): column for key, column in sent.items()})
+        except (_Irregular, *_UNREADABLE):
+            return None
 
     def _parse(self, topic: str, payloads: list[bytes], numbers: list[int]) -> tuple[list[Any], list[int]]:
         parse = self._msgpack if payloads[numbers[0]][:1] in _MSGPACK_MAPS else self._json
@@ -138,6 +183,16 @@ class Decoder:
             )
         self._fields[topic] = names
         return columns
+
+
+def _joined(blocks: list[Block]) -> list[Block]:
+    """Neighbours of the same form as one, since later stages pay by the block."""
+    if len(blocks) < 2:
+        return blocks
+    forms = groupby(
+        blocks, lambda one: [(name, own.dtype, own.shape[1:]) for name, own in one.fields.items()]
+    )
+    return [Block.join(list(run)) for _, run in forms]
 
 
 def _printable(raw: bytes) -> str:

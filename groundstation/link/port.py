@@ -10,6 +10,7 @@ import zmq
 from groundstation.errors import UserError
 from groundstation.link.keys import Pair
 from groundstation.link.sockets import attach, open_socket
+from groundstation.telemetry.frames import MAX_FRAME
 
 
 class Lock(NamedTuple):
@@ -39,7 +40,9 @@ class Port:
             raise UserError(f"Anyone who can reach {endpoint} could send commands. {if_exposed}")
         self._lock = lock
         with ExitStack() as stack:
-            self.socket = open_socket(zmq.ROUTER, self._guard(lock, stack) if lock else None, **options)
+            self.socket = open_socket(
+                zmq.ROUTER, self._guard(lock, stack) if lock else None, maxmsgsize=MAX_FRAME, **options
+            )
             stack.callback(self.socket.close)
             if lock:
                 self.socket.curve_publickey, self.socket.curve_secretkey = lock.own

@@ -13,6 +13,7 @@ from groundstation.monitoring.rows import Forward
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.facts import Facts
 from groundstation.telemetry.gaps import LOOK_BACK, find_gaps
+from groundstation.telemetry.geometry import length
 from groundstation.telemetry.names import derived_topic
 
 UNITS = dict.fromkeys(("position", "jump", "error", "norm", "bound", "tracking"), "m") | {"velocity": "m/s"}
@@ -85,7 +86,7 @@ class KinematicMirror:
             "mirror": {"position": tracked.position, "velocity": tracked.velocity, "jump": tracked.jump},
             "mirror_error": {
                 "error": error,
-                "norm": np.hypot.reduce(error, axis=1),
+                "norm": length(error),
                 "bound": 3 * tracked.usual,
             },
             "innovations": {"tracking": tracked.innovation},

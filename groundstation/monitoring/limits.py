@@ -18,6 +18,7 @@ from groundstation.telemetry.history import History, topic_info
 from groundstation.telemetry.names import is_derived
 
 _SEVERITIES: tuple[Severity | None, ...] = (None, "caution", "warning")
+_WILD = 9e18  # beyond it, a whole number may stand for an absent one
 _LAPSE = 5.0  # s, or periods if they are longer, after which a derived channel has ended
 _SLOWEST = 10.0  # s between the rows of a derived channel that is slower than its vehicles
 
@@ -31,7 +32,7 @@ class Levels:
 
     @property
     def is_idle(self) -> bool:
-        return all(trigger.is_idle for trigger in self._triggers)
+        return self._triggers[0].is_idle and self._triggers[1].is_idle
 
     def follow(self, limit: Limit, time: Array, values: Array) -> Array:
         persistence, margin = limit.persistence or 0.0, limit.hysteresis or 0.0
@@ -69,6 +70,13 @@ class _Watch:
         )
         lows, highs = zip(*spans(limit), strict=True)
         self._low, self._high = max(lows), min(highs)
+
+    def passes(self, recent: Array, least: float, greatest: float) -> bool:
+        """The usual case, in which all is in limits as it was before, and needs no `check`."""
+        if not (-_WILD < least >= self._low and _WILD > greatest <= self._high and self.levels.is_idle):
+            return False
+        self.latest, self._times, self._onset = float(recent[-1]), recent, None
+        return True
 
     def check(self, time: Array, values: Array) -> Iterator[Finding]:
         """`time` rises. What is not a finite number is invalid, and neither in limits nor out of them."""
@@ -129,21 +137,36 @@ class LimitChecker:
         self._watches: dict[str, dict[tuple[str, str], _Watch]] = {}  # by topic, then by limit and channel
         self._matched: dict[str, int] = {}  # the revision of each topic that its watches are for
         self._newest: dict[str, float] = {}
+        self._recent: dict[str, Array] = {}  # the last few times of each topic
 
     def check(self, block: Block, usable: Callable[[Block], Array]) -> Iterator[Finding]:
         """Only the `usable` rows count, and of those only the ones that are newer than all before them."""
         yield from self.match(block.topic)
         if not (watches := self._watches[block.topic]):
             return
-        time = np.where(usable(block), block.session_time, -np.inf)
-        newest = np.maximum(np.maximum.accumulate(time), self._newest.get(block.topic, -1e300))
-        self._newest[block.topic] = float(newest[-1])
-        rows: Array | slice = slice(None) if (time == newest).all() else np.flatnonzero(time == newest)
+        time, is_usable, newest = block.session_time, usable(block), self._newest.get(block.topic, -1e300)
+        rows: Array | slice = slice(None)
+        is_plain = bool(time[0] > newest and is_usable.all() and (time[1:] > time[:-1]).all())
+        if is_plain:
+            self._newest[block.topic] = float(time[-1])
+            recent = np.concatenate([self._recent.get(block.topic, time[:0]), time[-LOOK_BACK:]])
+            recent = self._recent[block.topic] = recent[-LOOK_BACK:]
+        else:
+            time = np.where(is_usable, time, -np.inf)
+            latest = np.maximum(np.maximum.accumulate(time), newest)
+            self._newest[block.topic], rows = float(latest[-1]), np.flatnonzero(time == latest)
+        extremes: dict[str, tuple[list[float], list[float]]] = {}
         for watch in watches.values() if len(time[rows]) else ():
-            values, index = block.fields.get(watch.channel.field), watch.channel.index
+            field, index = watch.channel.field, watch.channel.index
+            values = block.fields.get(field)
             if values is None or values.dtype.kind == "O" or (values.ndim == 2) != (index is not None):
                 continue
-            if index is None or index < values.shape[1]:
+            if index is not None and index >= values.shape[1]:
+                continue
+            if is_plain and field not in extremes:
+                lines = np.ascontiguousarray(values.reshape(len(values), -1).T)
+                extremes[field] = (lines.min(axis=1).tolist(), lines.max(axis=1).tolist())
+            if not (is_plain and watch.passes(recent, *(own[index or 0] for own in extremes[field]))):
                 yield from watch.check(
                     time[rows], as_float(values[rows] if index is None else values[rows, index])
                 )

@@ -71,6 +71,9 @@ class LinkWatch:
         self, vehicle: str, ear: _Ear, received: Array, time: Array, holes: list[Hole]
     ) -> Iterator[Finding]:
         """A batch may hold a whole silence, as in an offline or a fast flight."""
+        if not ear.is_stale and max(received[-1] - ear.heard, time[-1] - ear.time) <= stale_after(0.0):
+            ear.heard, ear.time = float(received[-1]), float(time[-1])
+            return
         waits, times = np.diff(received, prepend=ear.heard), np.concatenate([[ear.time], time])
         for row in np.flatnonzero(np.maximum(waits, np.diff(times)) > stale_after(0.0)).tolist():
             before, after, wait = float(times[row]), float(times[row + 1]), float(waits[row])

@@ -26,7 +26,8 @@ def mirror_of(testbed: str | None) -> tuple[str, type[Any]]:
 class _PluginMirror:
     """Runs a plugin's mirror, and is the output that it writes to."""
 
-    def __init__(self, spec: MirrorSpec, settings: object, emit: Emit) -> None:
+    def __init__(self, spec: MirrorSpec, settings: object, emit: Emit, breathe: Callable[[], None]) -> None:
+        self._breathe = breathe
         self.findings: list[Finding] = []
         self._packets = spec.packets
         self._forward = Forward()
@@ -40,6 +41,7 @@ class _PluginMirror:
         wanted = (block for name in self._packets for block in blocks if block.packet == name)
         for packet in self._forward.packets(wanted):
             self._mirror.feed(packet)
+            self._breathe()
         self._output.flush(self._vehicles)
 
     def alarm(
@@ -62,9 +64,11 @@ class Mirrors:
         emit: Emit,
         complain: Callable[[str], None],
         settings: Mapping[str, Any] | None = None,
+        breathe: Callable[[], None] = lambda: None,
     ) -> None:
         """`settings` replaces the defaults of the mirrors that it names."""
         self._facts, self._emit, self._complain, self._settings = facts, emit, complain, settings or {}
+        self._breathe = breathe
         self._running: dict[str, KinematicMirror | _PluginMirror] = {}
         self._failed: set[str] = set()
         self._waiting: dict[str, list[Block]] = {}
@@ -102,7 +106,7 @@ class Mirrors:
         settings = self._settings.get(name) or mirror_of(name)[1]()
         spec = None if name == KINEMATIC else catalogue().testbeds[name].mirror
         return (
-            _PluginMirror(spec, settings, self._emit)
+            _PluginMirror(spec, settings, self._emit, self._breathe)
             if spec
             else KinematicMirror(settings, self._facts, self._emit)
         )

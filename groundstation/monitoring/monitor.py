@@ -40,15 +40,20 @@ class Monitor:
     """It never reads a `truth` packet."""
 
     def __init__(
-        self, history: History, traffic: Traffic, layers: Sequence[Layer], note: Callable[[Event], None]
+        self,
+        history: History,
+        traffic: Traffic,
+        layers: Sequence[Layer],
+        note: Callable[[Event], None],
+        breathe: Callable[[], None],
     ) -> None:
-        self._history, self._note = history, note
+        self._history, self._note, self._breathe = history, note, breathe
         self.board = AlarmBoard(note)
         self.link = LinkWatch(history, traffic)
         self.facts = Facts(history)
         self._formation = FormationChannels(self.facts, self._emit)
         self._orbits = OrbitChannels(self.facts, self._emit)
-        self._mirrors = Mirrors(self.facts, self._emit, self._complain)
+        self._mirrors = Mirrors(self.facts, self._emit, self._complain, breathe=breathe)
         self._fuel = fuel.FuelWatch(history, self.facts, self._emit)
         self._formulas = Formulas(history, self._emit, self._blame_formula)
         self._limits = LimitChecker(history, frozenset({fuel.LIMIT}))
@@ -75,6 +80,7 @@ class Monitor:
             self.facts.add(block)
             self._formation.add(block)
             self._excuse(block)
+            self._breathe()
             if block.packet == "info":
                 self._meet(self.facts.testbed(block.vehicle))
         self._formation.derive(final)
@@ -84,6 +90,7 @@ class Monitor:
         self._formulas.derive(self._batch)
         for block in self._batch:
             self._findings += self._limits.check(block, self._usable)
+            self._breathe()
         self._findings += self._departures.check(self._batch, self._usable)
         self._findings += self._splits.check(telemetry)
         for block in blocks:
@@ -137,6 +144,11 @@ class Monitor:
             case actions.Split():
                 self._findings += self._splits.report(action, time)
                 self._raise_alarms()
+            case actions.Trouble(name, severity, message):
+                self._findings.append(
+                    Finding(Kind(name, ()), 0.0 if math.isnan(time) else time, severity, message)
+                )
+                self._raise_alarms()
 
     def _raise_alarms(self) -> None:
         findings, self._findings = self._findings, []
@@ -157,6 +169,7 @@ class Monitor:
     def _emit(self, block: Block, about: tuple[str, ...], units: Mapping[str, str]) -> None:
         self._history.append(block, about, units)
         self._batch.append(block)
+        self._breathe()
 
     def _meet(self, testbed: str | None) -> None:
         """Lays a testbed's dictionary under the user's."""
@@ -191,9 +204,11 @@ class Monitor:
             time >= min((self._newest.get(name, -math.inf) for name in vehicles), default=-math.inf) - _OLD
         )
         if not is_derived(block.topic):
+            if "stored" not in block.fields and "converged" not in block.fields:
+                return usable
             return np.asarray(usable & block.is_live() & ~_unconverged(block))
-        earliest = time.min()
         for name in vehicles:
+            earliest = time.min() if name in self._excused else 0.0
             for start, end in self._excused.get(name, ()):
                 if end >= earliest:
                     usable &= (time < start) | (time > end)

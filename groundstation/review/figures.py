@@ -143,6 +143,7 @@ class TestFigures(Figures, frozen=True, kw_only=True):
 class Report(Figures, frozen=True, kw_only=True):
     tests: list[TestFigures]
     skipped_messages: int
+    dropped_messages: int
     simulated: bool
 
     @property

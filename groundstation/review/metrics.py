@@ -58,9 +58,13 @@ def measure(
                 **next(parts), plan=plan, gains=gains, steps=[Figures(**next(parts)) for _ in test.steps]
             )
         )
-    skipped = int(history.configuration.get("skipped_messages", 0))
+    skipped, dropped = (
+        int(history.configuration.get(f"{why}_messages", 0)) for why in ("skipped", "dropped")
+    )
     simulated = "sim" in history.configuration.get("sources", ())
-    return Report(**overall, tests=measured, skipped_messages=skipped, simulated=simulated)
+    return Report(
+        **overall, tests=measured, skipped_messages=skipped, dropped_messages=dropped, simulated=simulated
+    )
 
 
 class _Measurer:

@@ -39,6 +39,8 @@ def print_report(title: str, report: Report) -> None:
         print_grid(grid, may_turn=False)
     if report.skipped_messages:
         _console().print(f"Messages skipped as malformed: {report.skipped_messages}")
+    if report.dropped_messages:
+        _console().print(f"Messages dropped in an overload: {report.dropped_messages}")
 
 
 def print_grid(grid: Grid, may_turn: bool = True) -> None:

@@ -1,6 +1,7 @@
 """The station's end of its consoles' connections: who is asking, and for what."""
 
 import time
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +17,8 @@ from groundstation.station.settings import Settings
 
 _ADVICE = "Add --keys, with a folder from `groundstation keys`, or opt out with --insecure."
 _REREAD = 2.0  # s
-_AT_ONCE = 64
+_AT_ONCE, _MOST_WAITING = 64, 1000  # requests
+Respond = Callable[[protocol.Request, Operator], protocol.Response]
 
 
 class _Listed:
@@ -52,20 +54,30 @@ class Consoles:
             lock = Lock(own, self._listed)
         endpoint, advice = settings.console or "tcp://127.0.0.1:*", None if settings.insecure else _ADVICE
         self.port = Port(endpoint, lock, advice, linger=200, sndhwm=64)
+        self._backlog: deque[tuple[list[bytes], protocol.Request, Operator]] = deque()
 
-    def serve(self, respond: Callable[[protocol.Request, Operator], protocol.Response]) -> None:
-        """An abort goes ahead of all that waits, and voids the orders that it overtakes."""
-        waiting = list(self._waiting())
-        aborts = [n for n, (_, request, _) in enumerate(waiting) if _order(request) == "abort"]
-        last = max((n for n in aborts if not waiting[n][2].is_observer), default=-1)
-        for number in [*aborts, *(n for n in range(len(waiting)) if n not in aborts)]:
-            address, request, operator = waiting[number]
-            if number < last and (
-                _order(request) not in (None, "abort") or isinstance(request, protocol.Approve)
-            ):
-                self._answer(address, protocol.Refused("Nothing was sent: an abort overtook it."))
-            else:
+    def serve(self, respond: Respond) -> None:
+        self.hurry(respond)
+        for _ in range(len(self._backlog)):  # answering may hurry again, and so take more in
+            if self._backlog:
+                address, request, operator = self._backlog.popleft()
                 self._answer(address, respond(request, operator))
+
+    def hurry(self, respond: Respond) -> None:
+        """An abort goes ahead of all that waits, and voids the orders that it overtakes."""
+        for address, request, operator in self._waiting():
+            if _order(request) != "abort":
+                self._backlog += [(address, request, operator)] * (len(self._backlog) < _MOST_WAITING)
+                continue
+            self._answer(address, respond(request, operator))
+            for one in [] if operator.is_observer else list(self._backlog):
+                if isinstance(one[1], protocol.Send | protocol.Approve):
+                    self._backlog.remove(one)
+                    self._answer(one[0], protocol.Refused("Nothing was sent: an abort overtook it."))
+
+    @property
+    def has_backlog(self) -> bool:
+        return bool(self._backlog)
 
     def close(self) -> None:
         self.port.close()

@@ -39,15 +39,20 @@ class Pipeline:
     """Its output depends on its input alone, so a journal played through it rebuilds the session."""
 
     def __init__(
-        self, configuration: dict[str, Any], on_event: Callable[[Event], object] | None = None
+        self,
+        configuration: dict[str, Any],
+        on_event: Callable[[Event], object] | None = None,
+        breathe: Callable[[], None] = lambda: None,
     ) -> None:
+        """`breathe` is called between small pieces of work. It may note events, but must not act."""
+        self._breathe = breathe
         self.history = History()
         self.history.configuration = configuration | {"sources": [], "skipped_messages": 0}
         self.traffic = Traffic(self.history)
         self.clocks = Clocks(self._note_shift, self._note_stray)
-        self._decoder = Decoder(self._note_skip)
+        self._decoder = Decoder(self._note_skip, breathe)
         layers = msgspec.convert(configuration.get("dictionaries", []), list[Layer])
-        self.monitor = Monitor(self.history, self.traffic, layers, self.note)
+        self.monitor = Monitor(self.history, self.traffic, layers, self.note, breathe)
         self._steps = StepWatcher()
         self._on_event = on_event
         self._complaints: set[str] = set()
@@ -55,6 +60,8 @@ class Pipeline:
 
     def ingest(self, frames: Frames) -> None:
         self._now = frames.until
+        self.traffic.dropped += frames.dropped
+        self.history.configuration["dropped_messages"] = self.traffic.dropped
         blocks = self.clocks.place(self._decoder.decode(frames), frames.until)
         self._watch(blocks, self._store(blocks))
         self.traffic.measure(frames.until)
@@ -79,6 +86,7 @@ class Pipeline:
             self._note_source(source := self.traffic.senders[block.vehicle].source)
             if source == "replay" and "simulated" in block.fields:
                 self._note_source("sim")
+            self._breathe()
         return holes
 
     def _note_source(self, source: str) -> None:

@@ -71,14 +71,16 @@ class StationProcess(_Detached):
         """Raises UserError if it could not start."""
         if self.has_ended():
             raise UserError("The station stopped as soon as it had started.")
-        fresh = [listing for listing in registry.running() if listing not in self._before]
-        return any(
-            listing.endpoint.rpartition(":")[2] == self.endpoint.rpartition(":")[2] for listing in fresh
-        )
+        return self._listing() is not None
 
     def terminate(self) -> None:
         """As Ctrl+C would, whoever holds command authority."""
-        self._process.terminate()
+        registry.tell_to_stop(listing) if (listing := self._listing()) else self._process.terminate()
+
+    def _listing(self) -> registry.Listing | None:
+        port = self.endpoint.rpartition(":")[2]
+        fresh = (listing for listing in registry.running() if listing not in self._before)
+        return next((listing for listing in fresh if listing.endpoint.rpartition(":")[2] == port), None)
 
     def wait_until_ready(self) -> None:
         while not self.is_ready():

@@ -62,10 +62,12 @@ class Status(msgspec.Struct, frozen=True):
 
     recording: str
     recording_problem: str | None
+    is_moving: bool  # the recording, to another place
     telemetry: list[str]
     rate: float
     lost: int
     skipped: int
+    dropped: int
     vehicles: dict[str, VehicleStatus]
     events: int
     alarms: list[Alarm]  # the open ones, with their current values
@@ -133,6 +135,10 @@ class Note(msgspec.Struct, frozen=True, tag=True):
     time: float | None = None  # s, session time; None is now
 
 
+class Relocate(msgspec.Struct, frozen=True, tag=True):
+    recording: str
+
+
 class Stop(msgspec.Struct, frozen=True, tag=True):
     pass
 
@@ -164,7 +170,22 @@ class Done(msgspec.Struct, frozen=True, tag=True):
     pass
 
 
-Request = Ask | Send | Approve | Cancel | Judge | Place | Pace | Rehearse | Recall | Hand | Act | Note | Stop
+Request = (
+    Ask
+    | Send
+    | Approve
+    | Cancel
+    | Judge
+    | Place
+    | Pace
+    | Rehearse
+    | Recall
+    | Hand
+    | Act
+    | Note
+    | Relocate
+    | Stop
+)
 Response = Answers | Sent | Judged | Rehearsed | Refused | Done
 
 

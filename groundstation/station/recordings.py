@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
+import msgspec
 from filelock import FileLock, Timeout
 
 from groundstation.archive.journal import Acted, JournalReader, Logged, Opening, Record, journal_path
@@ -14,12 +15,19 @@ from groundstation.archive.writer import RecordingWriter
 from groundstation.commanding.ledger import Ledger
 from groundstation.errors import UserError
 from groundstation.files import places
+from groundstation.files.whole import sync_folder
 from groundstation.station.pipeline import Pipeline
 from groundstation.telemetry.events import Event
 from groundstation.telemetry.frames import Frames
 
+_TOGETHER, _MOST_TOGETHER = 1.0, 8000  # s, and messages
+
 
 class InUse(UserError):
+    pass
+
+
+class CannotWrite(UserError):
     pass
 
 
@@ -32,7 +40,7 @@ def exclusive(path: Path) -> Iterator[None]:
     except Timeout:
         raise InUse(f"{path} is still being recorded. Use `attach` to see it, or stop its station.") from None
     except OSError as error:
-        raise UserError(f"Cannot write {path}: {error.strerror}.") from error
+        raise CannotWrite(f"Cannot write {path}: {error.strerror}.") from error
     try:
         yield
     finally:
@@ -80,9 +88,12 @@ def write_whole(path: Path, pipeline: Pipeline, steps: Iterable[object]) -> None
             writer.finish()
         finally:
             writer.close()
+        if writer.has_lost_rows:
+            raise OSError("the disk did not give back what was written")
         partial.replace(path)
+        sync_folder(path.parent)
     except OSError as error:
-        raise UserError(f"Cannot write {path}: {error.strerror or error}.") from error
+        raise CannotWrite(f"Cannot write {path}: {error.strerror or error}.") from error
     finally:
         with suppress(OSError):
             partial.unlink()
@@ -90,36 +101,58 @@ def write_whole(path: Path, pipeline: Pipeline, steps: Iterable[object]) -> None
 
 def recover(path: Path) -> str | None:
     """Rebuilds a recording from the journal that a crash left beside it, if any, and says what it did."""
-    journal = journal_path(path)
-    if not journal.exists():
+    if not journal_path(path).exists():
         return None
     with exclusive(path):
-        if not journal.exists():  # its station has just finished
-            return None
-        reader = JournalReader(journal)
-        records = iter(reader)
-        opening = next(records, None)
-        configuration = opening.configuration if isinstance(opening, Opening) else {}
-        if session_of(path) not in (None, configuration.get("session")):
-            return f"Left {journal} alone: it belongs to another session than {path}."
-        pipeline = Pipeline(configuration | {"recovered": True})
-        write_whole(path, pipeline, _play(records, pipeline))
-        if not reader.unread:
-            journal.unlink()
-            return f"Recovered {path} from its journal."
-        kept = journal.replace(_beside(journal, ".damaged"))
-        return f"Recovered {path}, except for {reader.unread} damaged bytes. The journal is kept as {kept}."
+        return rebuild(path) if journal_path(path).exists() else None  # its station may have just finished
+
+
+def rebuild(path: Path, has_crashed: bool = True, into: Path | None = None) -> str:
+    """The caller holds the lock. With `into`, the recording goes there, and the journal stays."""
+    journal = journal_path(path)
+    reader = JournalReader(journal)
+    records = iter(reader)
+    opening = next(records, None)
+    configuration = opening.configuration if isinstance(opening, Opening) else {}
+    if session_of(path) not in (None, configuration.get("session")) and (configuration or _is_whole(path)):
+        return f"Left {journal} alone: it belongs to another session than {path}."
+    try:
+        pipeline = Pipeline(configuration | {"recovered": has_crashed})
+    except msgspec.ValidationError as error:
+        raise UserError(f"{journal} is damaged: {error}") from error
+    write_whole(into or path, pipeline, _play(records, pipeline, has_crashed))
+    if into:
+        return f"Recovered {path} as {into}, since its own folder cannot take it."
+    if not reader.unread:
+        journal.unlink()
+        return f"Recovered {path} from its journal."
+    kept = journal.replace(_beside(journal, ".damaged"))
+    return f"Recovered {path}, except for {reader.unread} damaged bytes. The journal is kept as {kept}."
 
 
 def open_recording(path: Path, tell: Callable[[str], object] = lambda message: None) -> Recording:
-    """Opens a recording, after recovering it if that is needed."""
-    if message := recover(path):
+    """Opens a recording, after recovering it if that is needed. On a full disk, a copy is recovered."""
+    try:
+        message = recover(path)
+    except CannotWrite:
+        stat = journal_path(path).stat()
+        copy = places.rescue_folder() / f"{path.stem}_{stat.st_size:x}{int(stat.st_mtime):x}.h5"
+        with exclusive(copy):
+            message = f"Reading {copy}, its recovered copy." if copy.exists() else rebuild(path, into=copy)
+        path = copy if copy.exists() else path
+    if message:
         tell(message)
     return Recording(path)
 
 
-def _play(records: Iterable[Record], pipeline: Pipeline) -> Iterator[None]:
-    for record in records:
+def _is_whole(path: Path) -> bool:
+    with suppress(UserError), Recording(path) as recording:
+        return bool(recording.history.configuration)
+    return False
+
+
+def _play(records: Iterable[Record], pipeline: Pipeline, has_crashed: bool) -> Iterator[None]:
+    for record in _coalesced(records):
         if isinstance(record, Frames):
             pipeline.ingest(record)
         elif isinstance(record, Logged):
@@ -128,6 +161,8 @@ def _play(records: Iterable[Record], pipeline: Pipeline) -> Iterator[None]:
             with suppress(UserError):  # it was refused then too
                 pipeline.monitor.act(record.action, record.time)
         yield
+    if not has_crashed:
+        return
     for entry in Ledger(pipeline.history.events).entries.values():
         if not entry.is_final and entry.stage != "unknown":
             stage = "cancelled" if entry.stage == "queued" else "unknown"
@@ -136,6 +171,26 @@ def _play(records: Iterable[Record], pipeline: Pipeline) -> Iterator[None]:
             pipeline.note(Event(pipeline.history.end, time.time(), "command", entry.vehicle, text, detail))
     message = "The station did not stop cleanly; this recording was rebuilt from its journal"
     pipeline.note(Event(pipeline.history.end, time.time(), "station", "", message))
+
+
+def _coalesced(records: Iterable[Record]) -> Iterator[Record]:
+    """The pipeline pays by the batch, so those of one second are played as one."""
+    batch, since = None, 0.0
+    for record in records:
+        if batch is not None:
+            if (
+                isinstance(record, Frames)
+                and record.until - since < _TOGETHER
+                and len(batch) < _MOST_TOGETHER
+            ):
+                batch.extend(record)
+                continue
+            yield batch
+        batch, since = (record, record.until) if isinstance(record, Frames) else (None, 0.0)
+        if batch is None:
+            yield record
+    if batch is not None:
+        yield batch
 
 
 def _beside(path: Path, suffix: str) -> Path:

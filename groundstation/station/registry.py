@@ -3,8 +3,7 @@
 import os
 import re
 import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -13,6 +12,7 @@ from filelock import FileLock, Timeout
 from groundstation.archive.journal import journal_path
 from groundstation.errors import UserError
 from groundstation.files import places
+from groundstation.files.whole import replacing
 
 
 class Listing(msgspec.Struct, frozen=True):
@@ -20,21 +20,41 @@ class Listing(msgspec.Struct, frozen=True):
     recording: str
     pid: int
     secret: str | None = None  # the file of its key, if it has one
+    name: str = ""  # of its files in the folder
+    earlier: tuple[str, ...] = ()  # where it recorded before
 
 
-@contextmanager
-def announce(endpoint: str, recording: Path, secret: Path | None = None) -> Iterator[None]:
+class Announcement:
     """Lists a station for as long as it holds its lock, so that a killed one drops out by itself."""
-    path = places.stations_folder() / f"{uuid.uuid4().hex}.json"
-    try:
-        with FileLock(path.with_suffix(".lock")):
-            listing = Listing(
-                from_here(endpoint), str(recording), os.getpid(), str(secret.absolute()) if secret else None
-            )
-            path.write_bytes(msgspec.json.encode(listing))
-            yield
-    finally:
-        _forget(path)
+
+    def __init__(self, endpoint: str, recording: Path, secret: Path | None = None) -> None:
+        self._path = places.stations_folder() / f"{uuid.uuid4().hex}.json"
+        self._lock = FileLock(self._path.with_suffix(".lock"))
+        self._lock.acquire()
+        key = str(secret.absolute()) if secret else None
+        self._listing = Listing(from_here(endpoint), str(recording), os.getpid(), key, self._path.stem)
+        self._path.write_bytes(msgspec.json.encode(self._listing))
+
+    @property
+    def is_told_to_stop(self) -> bool:
+        return self._path.with_suffix(".stop").exists()
+
+    def move(self, recording: Path) -> None:
+        old = self._listing
+        self._listing = msgspec.structs.replace(
+            old, recording=str(recording), earlier=(*old.earlier, old.recording)
+        )
+        with suppress(UserError), replacing(self._path) as draft:
+            draft.write_bytes(msgspec.json.encode(self._listing))
+
+    def close(self) -> None:
+        self._lock.release()
+        _forget(self._path)
+
+
+def tell_to_stop(listing: Listing) -> None:
+    """As Ctrl+C would. Windows has no signal that one process can send another and that it can catch."""
+    (places.stations_folder() / f"{listing.name}.stop").touch()
 
 
 def running() -> list[Listing]:
@@ -70,7 +90,12 @@ def recorder_of(recording: Path) -> str | None:
     if not journal_path(recording).exists():
         return None
     return next(
-        (one.endpoint for one in running() if Path(one.recording).resolve() == recording.resolve()), None
+        (
+            one.endpoint
+            for one in running()
+            if recording.resolve() in (Path(name).resolve() for name in (one.recording, *one.earlier))
+        ),
+        None,
     )
 
 
@@ -84,6 +109,6 @@ def secret_of(endpoint: str) -> Path | None:
 
 
 def _forget(path: Path) -> None:
-    for file in (path, path.with_suffix(".lock")):
+    for file in (path, path.with_suffix(".lock"), path.with_suffix(".stop")):
         with suppress(OSError):
             file.unlink()

@@ -1,7 +1,8 @@
-"""What an operator, or the uplink, can do to the monitors. Each is journaled, and leaves an event."""
+"""What an operator, or the station, can do to the monitors. Each is journaled, and leaves an event."""
 
 import msgspec
 
+from groundstation.telemetry.alarms import Severity
 from groundstation.telemetry.dictionary import Layer
 from groundstation.telemetry.prediction import Prediction
 
@@ -38,5 +39,13 @@ class Split(msgspec.Struct, frozen=True, tag=True):
     message: str
 
 
+class Trouble(msgspec.Struct, frozen=True, tag=True):
+    """With the station itself."""
+
+    name: str
+    severity: Severity | None  # None: it is over
+    message: str = ""
+
+
 OperatorAction = Acknowledge | Shelve | LoadTank | Extend
-Action = OperatorAction | Predict | Split
+Action = OperatorAction | Predict | Split | Trouble

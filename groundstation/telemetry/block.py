@@ -1,6 +1,6 @@
 """The unit of work of every stage after decoding."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,6 +28,16 @@ class Block:
         """Rows that did not come over a link, so that one time serves for all."""
         return cls(topic, time, time, time, time, fields)
 
+    @classmethod
+    def join(cls, blocks: list["Block"]) -> "Block":
+        """They have one topic, and the same fields."""
+        names = ("time", "session_time", "received", "order")
+        time, session_time, received, order = (
+            np.concatenate([getattr(one, name) for one in blocks]) for name in names
+        )
+        fields = {name: np.concatenate([one.fields[name] for one in blocks]) for name in blocks[0].fields}
+        return cls(blocks[0].topic, time, session_time, received, order, fields)
+
     @property
     def vehicle(self) -> str:
         return self.topic.partition("/")[0]
@@ -40,14 +50,9 @@ class Block:
         return len(self.time)
 
     def take(self, rows: Array | slice) -> "Block":
-        return replace(
-            self,
-            time=self.time[rows],
-            session_time=self.session_time[rows],
-            received=self.received[rows],
-            order=self.order[rows],
-            fields={name: values[rows] for name, values in self.fields.items()},
-        )
+        fields = {name: values[rows] for name, values in self.fields.items()}
+        clocks = (self.time[rows], self.session_time[rows], self.received[rows], self.order[rows])
+        return Block(self.topic, *clocks, fields)
 
     def is_live(self) -> Array:
         """False for the rows that were sent late, from onboard storage."""

@@ -66,20 +66,26 @@ class Clocks:
         for block in blocks:
             boot = block.fields.get("boot")
             before = seen.get(block.topic, epoch.latest_by_topic.get(block.topic, -math.inf))
-            latest = np.maximum(np.maximum.accumulate(block.time), before)
-            seen[block.topic] = float(latest[-1])
+            first, last = float(block.time.min()), float(block.time.max())
+            seen[block.topic] = max(last, before)
             is_plain = (
                 epoch.is_live
-                and block.is_live().all()
+                and ("stored" not in block.fields or block.is_live().all())
                 and (boot is None or (boot.ndim == 1 and (boot == epoch.boot).all()))
-                and (block.time >= np.maximum(latest - STEP_BACK, epoch.latest - LEAP)).all()
-                and np.diff(np.maximum(latest, epoch.latest), prepend=epoch.latest).max() <= STEP_AHEAD
+                and first >= epoch.latest - LEAP
             )
+            if is_plain and (first < max(last, before) - STEP_BACK or last > epoch.latest + STEP_AHEAD):
+                latest = np.maximum(np.maximum.accumulate(block.time), before)
+                steps = np.diff(np.maximum(latest, epoch.latest), prepend=epoch.latest)
+                is_plain = (block.time >= latest - STEP_BACK).all() and steps.max() <= STEP_AHEAD
             if not is_plain:
                 return []
         for block in blocks:
             epoch.advance(block.topic, float(block.time.max()), float(block.received[-1]))
-        return [replace(block, session_time=block.time + epoch.offset) for block in blocks]
+        return [
+            Block(one.topic, one.time, one.time + epoch.offset, one.received, one.order, one.fields)
+            for one in blocks
+        ]
 
     def _place_by_row(self, vehicle: str, blocks: list[Block], now: float) -> list[Block]:
         offsets = [np.full(len(block), np.nan) for block in blocks]

@@ -9,7 +9,7 @@ from groundstation.telemetry.block import Array
 
 _BLANKS: dict[str, Any] = {"f": np.nan, "O": "", "i": -(2**63), "u": 2**64 - 1}
 _LARGEST_EXACT = 2**53  # in a float64
-_KEPT_BYTES = 1 << 17  # of the newest rows, which stay in memory after they are saved
+_KEPT_BYTES = 1 << 15  # of the newest rows, which stay in memory after they are saved
 _ONE_READ = 4096  # rows; reading through a hole this wide is cheaper than a second read
 
 
@@ -28,7 +28,9 @@ def fits_float(values: Array) -> bool:
 
 
 def as_float(values: Array) -> Array:
-    """A copy as float64, with NaN for whatever is absent or infinite."""
+    """As float64, with NaN for whatever is absent or infinite. The caller must not change it."""
+    if values.dtype == np.float64 and not np.isinf(values).any():
+        return values
     usable = np.isfinite(values) if values.dtype.kind == "f" else values != blank(values.dtype)
     return np.where(usable, values, np.nan)
 
@@ -41,6 +43,7 @@ class Column:
         self.shape = shape
         self.first = first
         self.saved = first
+        self.row_bytes = max(1, math.prod(shape) * dtype.itemsize)
         self.fits_float = True
         self._stored: Rows | None = None
         self._start = first  # the row that memory begins with
@@ -57,19 +60,15 @@ class Column:
     def __len__(self) -> int:
         return self._start + self._size
 
-    @property
-    def row_bytes(self) -> int:
-        return max(1, self._memory[:1].nbytes or int(np.prod(self.shape)) * self.dtype.itemsize)
-
     def append(self, values: Array) -> None:
-        if self.dtype.kind in "iu" and not fits_float(values):
+        if self.dtype.kind in "iu" and self.fits_float and not fits_float(values):
             self.fits_float = False
         end = self._size + len(values)
         if end > len(self._memory):
             grown = np.empty((max(16, end + end // 2), *self.shape), self.dtype)
             grown[: self._size] = self._memory[: self._size]
             self._memory = grown
-        self._memory[self._size : end] = self._conform(values)
+        self._memory[self._size : end] = values if values.shape[1:] == self.shape else self._conform(values)
         self._size = end
 
     def blanks(self, count: int) -> Array:
@@ -77,7 +76,7 @@ class Column:
 
     def recast(self, dtype: np.dtype[Any], shape: tuple[int, ...]) -> None:
         """Widens the rows or turns whole numbers into floats. Saved rows are converted as they are read."""
-        self.dtype, self.shape = dtype, shape
+        self.dtype, self.shape, self.row_bytes = dtype, shape, max(1, math.prod(shape) * dtype.itemsize)
         self._memory = self._conform(self._memory[: self._size])
 
     def read(self, start: int, stop: int) -> Array:
@@ -87,10 +86,11 @@ class Column:
         if start >= min(self._start, stop):
             return recent
         split = min(stop, self._start)
-        older = (
-            self.blanks(split - start) if self._stored is None else self._conform(self._stored[start:split])
-        )
-        return np.concatenate([older, recent]) if len(recent) else older
+        held = max(start, min(split, self.saved)) if self._stored is not None else start
+        parts = [self._conform(self._stored[start:held])] if self._stored is not None and held > start else []
+        parts += [self.blanks(split - held)] if split > held else []
+        parts += [recent] if len(recent) else []
+        return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def take(self, rows: Array) -> Array:
         """The given rows, which are in rising order."""
@@ -104,6 +104,10 @@ class Column:
     def mark_saved(self, stored: Rows) -> None:
         """Notes that `stored` holds every row, and frees the memory of all but the newest."""
         self._stored, self.saved = stored, len(self)
+        self.shed()
+
+    def shed(self) -> None:
+        """Frees the memory of all but the newest rows. Those that were not saved are blank from now on."""
         freed = max(0, self._size - _KEPT_BYTES // self.row_bytes)
         self._memory = self._memory[freed : self._size].copy()
         self._start += freed

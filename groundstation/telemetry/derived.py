@@ -14,6 +14,7 @@ from groundstation.telemetry.names import FORMATION, derived_topic, natural_orde
 
 ALL_PAIRS_UP_TO = 6  # vehicles; a larger formation pairs each vehicle with the next
 _REMEMBERED_ROWS = 8192  # how far one stream may run ahead of another
+_MOST_PIECES = 64
 _LONGEST_WAIT = 2.0  # s for which the least separation waits for a vehicle that lags
 _UNITS = dict.fromkeys(
     ("error", "vector", "reference", "norm", "distance", "mean", "rms", "min", "max", "least", "margin"), "m"
@@ -41,10 +42,13 @@ class _Running:
             self._restart()
             after = self.extend(values[first:], scored[first:])
             return {name: np.concatenate([before[name], after[name]]) for name in after}
-        counted = scored if self._scored else np.ones(len(values), bool)
-        sums = self._sums + np.cumsum(np.where(counted, [np.ones(len(values)), values, values**2], 0), axis=1)
-        low = np.minimum.accumulate(np.minimum(np.where(counted, values, np.inf), self._low))
-        high = np.maximum.accumulate(np.maximum(np.where(counted, values, 0), self._high))
+        terms = np.empty((3, len(values)))
+        terms[0], terms[1], terms[2] = 1.0, values, values * values
+        if self._scored and not scored.all():
+            terms, values = np.where(scored, terms, 0.0), np.where(scored, values, np.inf)
+        sums = self._sums + terms.cumsum(axis=1)
+        low = np.minimum.accumulate(np.minimum(values, self._low))
+        high = np.maximum.accumulate(np.maximum(terms[1], self._high))
         if len(values):
             self._sums, self._low, self._high = sums[:, -1:], low[-1], high[-1]
         return {"mean": sums[1] / sums[0], "rms": np.sqrt(sums[2] / sums[0]), "min": low, "max": high}
@@ -60,20 +64,36 @@ class _Output:
     def __init__(self) -> None:
         self.running = _Running()
         self._written: Array = np.empty(0)
+        self._newer: list[Array] = []  # times that simply followed those, and are not yet joined to them
+        self._count = 0  # of those
         self._forgotten = -math.inf
 
     def fresh(self, samples: Samples) -> Samples:
         if not len(samples.time):
+            return samples
+        if self._newer and (samples.time[0] < self._newer[-1][-1] or len(self._newer) > _MOST_PIECES):
+            self._merge()
+        newest = self._newer[-1][-1] if self._newer else self._written[-1] if len(self._written) else -np.inf
+        if samples.time[0] >= newest:
+            samples = samples.where(slice(int(samples.time[0] == newest), None))
+            self._newer += [samples.time] * bool(len(samples.time))
+            self._count += len(samples.time)
+            self._merge() if self._count > _REMEMBERED_ROWS else None
             return samples
         split = np.searchsorted(self._written, samples.time[0])
         older, recent = self._written[:split], self._written[split:]
         written = np.append(recent, np.inf)[np.searchsorted(recent, samples.time)] == samples.time
         samples = samples.where(~written & (samples.time > self._forgotten))
         self._written = np.concatenate([older, np.sort(np.concatenate([recent, samples.time]))])
+        self._merge()
+        return samples
+
+    def _merge(self) -> None:
+        self._written = np.concatenate([self._written, *self._newer]) if self._newer else self._written
+        self._newer, self._count = [], 0
         if len(self._written) > 2 * _REMEMBERED_ROWS:
             self._forgotten = self._written[-2 * _REMEMBERED_ROWS - 1]
             self._written = self._written[-2 * _REMEMBERED_ROWS :]
-        return samples
 
 
 class FormationChannels:
@@ -123,7 +143,9 @@ class FormationChannels:
     def _derive(self, topic: str, names: tuple[str, ...], is_error: bool) -> None:
         members = [self._members[name] for name in names]
         start = min(self._changed.get(name, math.inf) for name in names)
-        if start == math.inf or (is_error and not all(len(one.reference.time) for one in members)):
+        if (
+            is_error and not len(members[0].reference.time) * len(members[-1].reference.time)
+        ) or start == math.inf:
             return
         if topic not in self._outputs:
             self._outputs[topic] = _Output()

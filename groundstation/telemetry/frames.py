@@ -3,6 +3,7 @@
 import msgspec
 
 MAX_PAYLOAD = 1 << 18  # bytes
+MAX_FRAME = 1 << 24  # bytes; a larger one is not even received
 MAX_NAME = 200  # bytes of a topic, characters of a field's name
 MAX_TEXT = 1024  # characters
 MAX_LIST = 4096  # numbers
@@ -19,6 +20,11 @@ class Frames(msgspec.Struct, array_like=True, tag="frames"):
     payloads: list[bytes]
     received: list[float]
     refused: list[tuple[bytes, str]]  # topic and reason, for messages not worth keeping
+    dropped: int = 0  # messages that came too fast to be looked at
+
+    def __post_init__(self) -> None:
+        if not len(self.topics) == len(self.payloads) == len(self.received):
+            raise ValueError("its lists differ in length")
 
     def __len__(self) -> int:
         return len(self.topics) + len(self.refused)
@@ -26,3 +32,10 @@ class Frames(msgspec.Struct, array_like=True, tag="frames"):
     def take(self, numbers: list[int]) -> "Frames":
         topics, payloads = [self.topics[one] for one in numbers], [self.payloads[one] for one in numbers]
         return Frames(self.until, topics, payloads, [self.received[one] for one in numbers], [])
+
+    def extend(self, later: "Frames") -> None:
+        self.topics += later.topics
+        self.payloads += later.payloads
+        self.received += later.received
+        self.refused += later.refused
+        self.until, self.dropped = later.until, self.dropped + later.dropped

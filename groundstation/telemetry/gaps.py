@@ -16,8 +16,7 @@ def find_gaps(intervals: Array) -> Array:
     The rule looks only back, so a live stream and its recording get the same answer.
     """
     gaps = np.zeros(len(intervals), bool)
-    suspects = np.flatnonzero(intervals > _SHORTEST)
-    if len(suspects):
+    if len(suspects := (intervals > _SHORTEST).nonzero()[0]):
         padded = np.concatenate([np.full(LOOK_BACK, np.inf), intervals])
         before = np.sort(padded[suspects[:, None] + np.arange(LOOK_BACK)], axis=1)
         middle = np.maximum(np.minimum(suspects, LOOK_BACK) - 1, 0) // 2

@@ -11,6 +11,7 @@ from groundstation.telemetry.block import Array
 from groundstation.telemetry.track import Track
 
 NO_COLLISION = 600.0  # s
+_AT_ONCE = 50_000  # distances
 
 
 @dataclass
@@ -28,15 +29,24 @@ class Samples(NamedTuple):
 
     @property
     def norm(self) -> Array:
-        return np.asarray(np.hypot.reduce(self.vector, axis=1))
+        return length(self.vector)
 
     def where(self, keep: Array | slice) -> "Samples":
         return Samples(self.time[keep], self.vector[keep], self.scored[keep])
 
 
+def length(vectors: Array) -> Array:
+    """Along the last axis. `hypot` cannot overflow, but is ten times slower."""
+    squares = np.einsum("...i,...i", vectors, vectors)
+    return np.asarray(np.hypot.reduce(vectors, axis=-1) if np.isinf(squares).any() else np.sqrt(squares))
+
+
 def instants(members: Sequence[Member], start: float) -> Array:
     """Every time from `start` on at which one of `members` reported its state."""
-    return np.unique(np.concatenate([member.state.times_from(start) for member in members]))
+    first, *others = (member.state.times_from(start) for member in members)
+    if all(len(one) == len(first) and (one == first).all() for one in others):
+        return first
+    return np.unique(np.concatenate([first, *others]))
 
 
 def separation(members: Sequence[Member], start: float = -math.inf) -> Samples:
@@ -65,14 +75,14 @@ def time_to_collision(members: Sequence[Member], samples: Samples, contact: floa
     """
     first, second = (member.state.at(samples.time - 1.0)[0] for member in members)
     velocity = samples.vector - (second - first)
-    speed_squared, closing = (velocity**2).sum(axis=1), -(samples.vector * velocity).sum(axis=1)
-    room = (samples.vector**2).sum(axis=1) - contact**2
+    speed_squared, closing = _dot(velocity, velocity), -_dot(samples.vector, velocity)
+    room = _dot(samples.vector, samples.vector) - contact**2
     discriminant = closing**2 - speed_squared * room
     hits = (closing > 0) & (discriminant >= 0)
     time = np.divide(
         room, closing + np.sqrt(abs(discriminant)), out=np.full(len(room), NO_COLLISION), where=hits
     )
-    return np.where(np.isnan(closing), np.nan, np.clip(np.where(room <= 0, 0.0, time), 0.0, NO_COLLISION))
+    return np.where(np.isnan(closing), np.nan, np.minimum(np.where(room <= 0, 0.0, time), NO_COLLISION))
 
 
 def volume_margin(position: Array, corners: Array, radius: float) -> Array:
@@ -93,12 +103,20 @@ def closest_pair(members: Sequence[Member], time: float) -> tuple[int, int]:
 def least_separation(members: Sequence[Member], time: Array) -> Array:
     """The distance between the closest two of the members whose position is known; else NaN."""
     positions = np.stack([member.state.at(time)[0] for member in members])
+    if len(time) * len(members) ** 2 < _AT_ONCE:
+        first, second = np.triu_indices(len(members), 1)
+        return np.asarray(np.fmin.reduce(length(positions[second] - positions[first]), axis=0))
     least = np.full(len(time), np.nan)
     for index in range(len(members) - 1):
-        distances = np.hypot.reduce(positions[index + 1 :] - positions[index], axis=2)
+        distances = length(positions[index + 1 :] - positions[index])
         least = np.fmin(least, np.fmin.reduce(distances, axis=0))
     return least
 
 
+def _dot(first: Array, second: Array) -> Array:
+    return np.asarray(np.einsum("ij,ij->i", first, second))
+
+
 def _known(samples: Samples) -> Samples:
-    return samples.where(np.asarray(np.isfinite(samples.vector).all(axis=1)))
+    is_finite = np.isfinite(samples.vector)
+    return samples if is_finite.all() else samples.where(np.asarray(is_finite.all(axis=1)))

@@ -36,7 +36,7 @@ class LossCounter:
             return []
         if self._seq is None:
             self._seq = seq[0] - 1
-        if seq[0] == self._seq + 1 and (np.diff(seq) == 1).all():
+        if seq[0] == self._seq + 1 and (seq[1:] - seq[:-1] == 1).all():
             self._seq, self._time = float(seq[-1]), float(time[-1])
             return []
         holes = []

@@ -44,9 +44,7 @@ class Pyramid:
             above = self.levels[level]
             while count := min(len(below) // FAN - len(above), max(1, _STEP_BYTES // FAN // below.row_bytes)):
                 low, high = self._split(level, below.read(len(above) * FAN, (len(above) + count) * FAN))
-                grouped = (count, FAN, *self.column.shape)
-                least = np.fmin.reduce(low.reshape(grouped), axis=1)
-                above.append(np.stack([least, np.fmax.reduce(high.reshape(grouped), axis=1)], axis=1))
+                above.append(np.stack([_fold(np.fmin, low), _fold(np.fmax, high)], axis=1))
             below, level = above, level + 1
 
     def bounds(self, level: int, numbers: Array) -> tuple[Array, Array]:
@@ -96,3 +94,11 @@ class Pyramid:
             return nodes[:, 0], nodes[:, 1]
         values = as_float(nodes)
         return values, values
+
+
+def _fold(pick: np.ufunc, values: Array) -> Array:
+    """Each group of rows as one, by halving. NumPy is several times slower at reducing many short groups."""
+    lines = np.ascontiguousarray(values.T)
+    for _ in range(FAN.bit_length() - 1):
+        lines = pick(lines[..., ::2], lines[..., 1::2])
+    return lines.T

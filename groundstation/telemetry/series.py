@@ -1,13 +1,14 @@
 """Every row of one topic."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import count
 
 import numpy as np
 
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.column import Column, fits_float
+from groundstation.telemetry.names import is_derived
 from groundstation.telemetry.pyramid import FAN, Pyramid
 
 CLOCKS = ("time", "session_time", "received")
@@ -22,7 +23,9 @@ class Series:
     ) -> None:
         self.topic = topic
         self.vehicles = vehicles  # whom it is about
-        self.columns = columns or {name: Column(_FLOAT) for name in CLOCKS}
+        shared = Column(_FLOAT) if is_derived(topic) else None  # derived rows have only a session time
+        self.columns = columns or {name: Column(_FLOAT) if shared is None else shared for name in CLOCKS}
+        self.row_bytes = 0  # of all its columns
         self.units = dict.fromkeys(CLOCKS, "s")
         self.descriptions: dict[str, str] = {}
         self.revision = 0  # changes with its fields, and with the dictionary
@@ -30,6 +33,7 @@ class Series:
         self.start = math.inf
         self.end = -math.inf
         self._homes: dict[str, list[str]] = {}  # for each field, the columns that hold it
+        self._plain_form: object = None  # of a block whose fields are just its columns
 
     def __len__(self) -> int:
         return len(self.columns["time"])
@@ -45,16 +49,30 @@ class Series:
 
     def append(self, block: Block) -> bool:
         """Adds the rows, and says whether a column was added or widened."""
-        before = [column.shape for column in self.columns.values()]
-        rows = {self._home(name, values): values for name, values in block.fields.items()}
-        rows |= {"time": block.time, "session_time": block.session_time, "received": block.received}
-        for name, column in self.columns.items():
-            if name not in rows and column.dtype.kind in "iu" and column.fits_float:
-                column.recast(_FLOAT, column.shape)  # so that NaN can mark the absent values
-            column.append(rows[name] if name in rows else column.blanks(len(block)))
+        is_wider = False
+        if (
+            form := [(name, one.dtype, one.shape[1:]) for name, one in block.fields.items()]
+        ) == self._plain_form:
+            for name, values in block.fields.items():
+                self.columns[name].append(values)
+        else:
+            is_wider = self._append_fields(block)
+            own = [(name, self.columns[name].dtype, self.columns[name].shape) for name in self.fields]
+            self._plain_form = form if sorted(form, key=str) == sorted(own, key=str) else None
+            self.row_bytes = sum(column.row_bytes for _, column in self.distinct_columns())
+        self.columns["session_time"].append(block.session_time)
+        if self.columns["time"] is not self.columns["session_time"]:
+            self.columns["time"].append(block.time)
+            self.columns["received"].append(block.received)
         self.start = min(self.start, float(block.session_time.min()))
         self.end = max(self.end, float(block.session_time.max()))
-        return before != [column.shape for column in self.columns.values()]
+        return is_wider
+
+    def distinct_columns(self) -> Iterator[tuple[str, Column]]:
+        clock = self.columns["session_time"]
+        return (
+            (name, one) for name, one in self.columns.items() if one is not clock or name == "session_time"
+        )
 
     def read(self, start: int, stop: int, fields: Iterable[str]) -> Block:
         """Rows `start` to `stop` in order of arrival, with those of `fields` that exist."""
@@ -71,6 +89,16 @@ class Series:
         last = max(((int(one.numbers[-1]) + 1) * FAN**one.level for one in cover), default=0)
         block = self.read(first, last, fields)
         return block.take((block.session_time >= start) & (block.session_time <= end))
+
+    def _append_fields(self, block: Block) -> bool:
+        before = [column.shape for column in self.columns.values()]
+        rows = {self._home(name, values): values for name, values in block.fields.items()}
+        for name in self.fields:
+            column = self.columns[name]
+            if name not in rows and column.dtype.kind in "iu" and column.fits_float:
+                column.recast(_FLOAT, column.shape)  # so that NaN can mark the absent values
+            column.append(rows[name] if name in rows else column.blanks(len(block)))
+        return before != [column.shape for column in self.columns.values()]
 
     def _home(self, field: str, values: Array) -> str:
         """The column for `values`. A field that changes its type goes on in `field~2`, so nothing is lost."""

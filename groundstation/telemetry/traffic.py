@@ -33,7 +33,7 @@ class Sender:
 class Traffic:
     def __init__(self, history: History) -> None:
         self.senders: dict[str, Sender] = {}
-        self.skipped = 0
+        self.skipped = self.dropped = 0
         self._history = history
         self._since: float | None = None
 
@@ -77,7 +77,9 @@ class Traffic:
                 self._record(derived_topic(vehicle, "link"), (vehicle,), rate=sender.rate, lost=sender.lost)
             sender.messages = 0
         if self.senders and (self.rate or final):
-            self._record(TOTAL_TOPIC, (), rate=self.rate, lost=self.lost, skipped=self.skipped)
+            self._record(
+                TOTAL_TOPIC, (), rate=self.rate, lost=self.lost, skipped=self.skipped, dropped=self.dropped
+            )
 
     @property
     def rate(self) -> float:

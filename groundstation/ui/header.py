@@ -132,7 +132,7 @@ class Header(QWidget):
         self._show_mode(
             f"▶ REPLAY{kind}", self._session.theme.accent, "A recording. It cannot command.", filled=False
         )
-        counts = [link.values.get(name, 0) for name in ("rate", "lost", "skipped")] if link else []
+        counts = [link.values.get(name, 0) for name in ("rate", "lost", "skipped", "dropped")] if link else []
         self.downlink.say(_traffic(*counts) if counts else "", "faint")
         self.recording.say(feed.recording.path.name, "faint", str(feed.recording.path))
 
@@ -171,7 +171,8 @@ class Header(QWidget):
             self.downlink.say(f"▲ link silent for {wording.age(min(one.age for one in vehicles))}", "caution")
         else:
             self.downlink.say(
-                _traffic(status.rate, status.lost, status.skipped), tip=", ".join(status.telemetry)
+                _traffic(status.rate, status.lost, status.skipped, status.dropped),
+                tip=", ".join(status.telemetry),
             )
         self._show_uplink(status)
         self._show_seat(status.seat)
@@ -214,8 +215,9 @@ class Header(QWidget):
             )
 
 
-def _traffic(rate: float, lost: float, skipped: float) -> str:
-    return f"link {rate:.0f} msg/s, {lost:.0f} lost" + (f", {skipped:.0f} skipped" if skipped else "")
+def _traffic(rate: float, lost: float, skipped: float, dropped: float) -> str:
+    rare = (f", {count:.0f} {what}" for count, what in ((skipped, "skipped"), (dropped, "dropped")) if count)
+    return f"link {rate:.0f} msg/s, {lost:.0f} lost{''.join(rare)}"
 
 
 def _test(health: Row | None, progress: Row | None, info: Row | None) -> str:

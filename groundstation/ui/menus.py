@@ -15,6 +15,7 @@ from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
 from groundstation.files import places
 from groundstation.simulation.faults import fault_kinds
+from groundstation.station import protocol
 from groundstation.testbeds import catalogue
 from groundstation.ui import dialogs
 from groundstation.ui.confirmation import Confirmation
@@ -138,6 +139,9 @@ def _add_file_menu(window: SessionWindow, host: Host) -> None:
         for path in recent_files():
             _add(recent, path.name.replace("&", "&&"), partial(opener.replay, window, [path]))
 
+    def relocate(path: str) -> None:
+        session.request(protocol.Relocate(path))
+
     def export() -> None:
         plots = (panel for panel in window.workspace.panels if isinstance(panel, PlotPanel))
         export_channels(window, session, [trace.channel.name for plot in plots for trace in plot.traces])
@@ -163,6 +167,12 @@ def _add_file_menu(window: SessionWindow, host: Host) -> None:
         lambda: save_report(window, session.feed.arguments, session.name, "html"),
     )
     _add(menu, "&Export…", export, "Ctrl+E")
+    if session.view.is_live:
+        _add(
+            menu,
+            "Record e&lsewhere…",
+            lambda: choose_file(window, "Move the recording to", session.name, "h5", relocate, save=True),
+        )
     menu.addSeparator()
     _add(menu, "Start &page", host.show_start_page, "Ctrl+N")
     _add(menu, "&Close window", window.close, "Ctrl+W")

@@ -72,7 +72,7 @@ class TimeView:
             return
         if self.is_live and self.zoom is None:
             self.zoom = self.visible  # the plots hold still while the operator looks at the past
-        self.playhead = min(max(time, self.start), self.end)
+        self.playhead = float(min(max(time, self.start), self.end))
         if self.zoom and not self.zoom[0] <= self.playhead <= self.zoom[1]:
             width = self.zoom[1] - self.zoom[0]
             start = max(self.start, self.playhead - width / 10)

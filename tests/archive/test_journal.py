@@ -1,6 +1,7 @@
 import pytest
 
-from groundstation.archive.journal import JournalReader, JournalWriter, Opening
+from groundstation.archive.journal import JournalReader, Opening
+from groundstation.archive.journal_writer import JournalWriter
 from support import frames
 
 
@@ -12,9 +13,10 @@ def journal(tmp_path):
         Opening({"session": "s"}),
         *(frames([("v/p", {"timestamp": time})], time) for time in range(4)),
     ]
-    writer = JournalWriter(path)
-    for record in records:
-        writer.append(record)
+    writer = JournalWriter(path, records[0])
+    ends.append(path.stat().st_size)
+    for record in records[1:]:
+        writer.append(record, patience=30)
         ends.append(path.stat().st_size)
     writer.close()
     return path, records, ends
@@ -31,7 +33,7 @@ def test_a_journal_cut_at_any_byte_gives_every_whole_record_before_the_cut(journ
 def test_a_journal_damaged_at_any_byte_gives_what_comes_before_and_nothing_invented(journal):
     path, records, ends = journal
     content = path.read_bytes()
-    for place in range(ends[0], len(content)):
+    for place in range(len(content)):
         path.write_bytes(content[:place] + bytes([content[place] ^ 0x41]) + content[place + 1 :])
         reader = JournalReader(path)
         assert list(reader) == records[: sum(end <= place for end in ends)]

@@ -115,6 +115,8 @@ def _provenance(configuration: dict[str, Any], report: Report) -> Iterator[str]:
         yield "It was rebuilt from its journal after a crash."
     if report.skipped_messages:
         yield f"Messages skipped as malformed: {report.skipped_messages}."
+    if report.dropped_messages:
+        yield f"Messages dropped in an overload: {report.dropped_messages}."
 
 
 def _toml(content: dict[str, Any]) -> str:

@@ -1,0 +1,40 @@
+"""Notices when telemetry comes faster than the station takes it, and says when to drop some."""
+
+from groundstation.telemetry.actions import Trouble
+from groundstation.telemetry.traffic import Traffic
+
+_ALARM_AFTER = 5.0  # s of being behind without a break
+_MOST_LAG = 10.0  # s
+
+
+class Overload:
+    """A burst of old data is only worked through. What counts is the present slipping away."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        self.must_drop = False
+        self._traffic = traffic
+        self._since: tuple[float, float] | None = None  # on the station's clock, and in session time
+        self._lag = 0.0
+        self._alarm_until = 0.0
+
+    def note(self, is_behind: bool, now: float, newest: float) -> None:
+        """After each batch. A replay waits for the station, so it is never an overload."""
+        if not is_behind or all(one.source == "replay" for one in self._traffic.senders.values()):
+            self._since, self.must_drop = None, False
+            return
+        self._since = self._since or (now, newest)
+        self._lag = (now - self._since[0]) - (newest - self._since[1])
+        self.must_drop |= self._lag > _MOST_LAG
+        if now - self._since[0] > _ALARM_AFTER:
+            self._alarm_until = now + 2 * _ALARM_AFTER
+
+    def trouble(self, now: float) -> Trouble:
+        traffic = self._traffic
+        late = f", and what it shows is up to {self._lag:.0f} s old" if self._lag > 1 else ""
+        text = (
+            f"The station cannot keep up{late}. It has dropped {traffic.dropped} messages, "
+            f"and `seq` shows {traffic.lost} lost in all."
+        )
+        if now >= self._alarm_until:
+            return Trouble("overload", None)
+        return Trouble("overload", "warning" if traffic.dropped or self._lag > 1 else "caution", text)
