@@ -3,6 +3,8 @@
 import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import Self
@@ -21,8 +23,11 @@ from groundstation.telemetry.events import Event
 from groundstation.telemetry.frames import MAX_LIST
 from groundstation.telemetry.history import History
 from groundstation.telemetry.names import DERIVED, derived_topic, natural_order
-from groundstation.telemetry.pyramid import FAN, Pyramid
+from groundstation.telemetry.pyramid import FAN
 from groundstation.telemetry.series import Series
+
+_DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, IndexError, AttributeError)
+_HELD = 1 << 15  # bytes; a level this small is kept in memory
 
 
 class Recording:
@@ -49,7 +54,7 @@ class Recording:
             self._load()
         except BaseException as error:
             self.close()
-            if isinstance(error, OSError | KeyError | ValueError | TypeError | RuntimeError):
+            if isinstance(error, _DAMAGE):
                 raise UserError(f"The recording {path} is damaged: {error}") from error
             raise
         self._session = str(self.history.configuration.get("session", ""))
@@ -137,9 +142,7 @@ class Recording:
         for name, dataset in datasets.items():
             series.units[name] = str(dataset.attrs.get("units", ""))
             series.descriptions[name] = str(dataset.attrs.get("description", ""))
-            series.pyramids[name] = Pyramid(
-                series.columns[name], self._levels(topic, name, series.columns[name])
-            )
+        series.stored_levels = partial(self._levels, series)
         if "start" in group.attrs:
             series.start, series.end = float(group.attrs["start"]), float(group.attrs["end"])
         elif len(time):
@@ -147,14 +150,16 @@ class Recording:
             series.start, series.end = float(times.min()), float(times.max())
         return series
 
-    def _levels(self, topic: str, name: str, column: Column) -> list[Column]:
+    def _levels(self, series: Series, name: str) -> list[Column]:
         """The stored pyramid, as far as it fits the column. The rest is rebuilt when it is needed."""
-        levels = []
-        for level in count(1):
-            dataset = self._file.get(schema.level_path(topic, name, level))
-            if getattr(dataset, "shape", None) != (len(column) // FAN**level, 2, *column.shape):
-                break
-            levels.append(_column(check_dataset(dataset)))
+        levels, column = [], series.columns[name]
+        with suppress(UserError, *_DAMAGE):
+            for level in count(1):
+                dataset = self._file.get(schema.level_path(series.topic, name, level))
+                if getattr(dataset, "shape", None) != (len(column) // FAN**level, 2, *column.shape):
+                    break
+                rows = check_dataset(dataset)[()] if dataset.nbytes < _HELD else check_dataset(dataset)
+                levels.append(Column.from_file(rows, np.dtype(float), dataset.shape))
         return levels
 
 

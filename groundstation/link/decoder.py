@@ -49,6 +49,7 @@ class Decoder:
         received = np.array(frames.received)
         blocks = []
         for raw, numbers in by_topic.items():
+            self._breathe()
             try:
                 topic = self._topics.get(raw) or self._new_topic(raw)
             except _Irregular as error:
@@ -98,7 +99,7 @@ class Decoder:
                 fields = {self._fields[topic][key]: column for key, column in columns.items()}
                 blocks.append(Block(topic, time, time, received[rows], rows + self._count, fields))
             numbers, stencil = numbers[count:], None
-        self._breathe()
+            self._breathe()
         return blocks, numbers
 
     def _cut_stencil(self, topic: str, payloads: list[bytes]) -> Stencil | None:

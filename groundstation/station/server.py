@@ -41,7 +41,7 @@ from groundstation.testbeds import catalogue
 
 _GATHER = 0.02  # s between looks at the telemetry socket, so that messages are handled in blocks
 _BREATH = 0.001  # s between looks for an abort
-_JOURNAL_WAIT = 0.01  # s
+_JOURNAL_WAIT, _ABORT_WAIT = 0.1, 0.004  # s
 _CHORES = 0.1  # s
 _LAST_CALL = 2.0  # s for which a stopping station takes in what is already queued
 
@@ -153,7 +153,8 @@ class _Station:
 
     def _note(self, event: Event) -> None:
         """A command is in the journal before it leaves, unless a stalled disk would hold it up."""
-        patience = _JOURNAL_WAIT if event.detail.get("stage") == "sent" else 0.0
+        patience = _ABORT_WAIT if event.detail.get("name") == "abort" else _JOURNAL_WAIT
+        patience *= event.detail.get("stage") == "sent"
         self.recorder.journal.append(Logged(event), patience)
         self._pipeline.note(event)
 
@@ -194,6 +195,7 @@ class _Station:
         if len(frames) or frames.dropped or even_if_empty:
             self.recorder.journal.append(frames)
             postponed = self._postponed = []
+            self._breathe()
             self._pipeline.ingest(frames)
             self._postponed = None
             for action in postponed:

@@ -1,6 +1,7 @@
 """An append-only array whose older rows can live in a file."""
 
 import math
+from itertools import pairwise
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +11,7 @@ from groundstation.telemetry.block import Array
 _BLANKS: dict[str, Any] = {"f": np.nan, "O": "", "i": -(2**63), "u": 2**64 - 1}
 _LARGEST_EXACT = 2**53  # in a float64
 _KEPT_BYTES = 1 << 15  # of the newest rows, which stay in memory after they are saved
-_ONE_READ = 4096  # rows; reading through a hole this wide is cheaper than a second read
+_ONE_READ = 1024  # rows; reading through a hole this wide is cheaper than a second read
 
 
 class Rows(Protocol):
@@ -93,13 +94,17 @@ class Column:
         return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def take(self, rows: Array) -> Array:
-        """The given rows, which are in rising order."""
+        """The given rows, which are in rising order. The caller must not change them."""
         if not len(rows):
             return self.blanks(0)
-        if rows[0] >= self._start:
-            return np.asarray(self._memory[rows - self._start])
-        runs = np.split(rows, np.flatnonzero(np.diff(rows) > _ONE_READ) + 1)
-        return np.concatenate([self.read(run[0], run[-1] + 1)[run - run[0]] for run in runs])
+        first, last = int(rows[0]), int(rows[-1])
+        if last - first + 1 == len(rows):
+            return self.read(first, last + 1)
+        if first >= self._start:
+            return self._memory.take(rows - self._start, axis=0)
+        cuts = [0, *((rows[1:] - rows[:-1] > _ONE_READ).nonzero()[0] + 1).tolist(), len(rows)]
+        runs = (rows[start:stop] for start, stop in pairwise(cuts))
+        return np.concatenate([self.read(run[0], run[-1] + 1).take(run - run[0], axis=0) for run in runs])
 
     def mark_saved(self, stored: Rows) -> None:
         """Notes that `stored` holds every row, and frees the memory of all but the newest."""

@@ -34,6 +34,7 @@ class Pyramid:
     def __init__(self, column: Column, levels: list[Column] | None = None) -> None:
         self.column = column
         self.levels = levels or []
+        self._asked: tuple[object, int | None] = ((), None)  # last; a frame's panels all ask the same
 
     def update(self) -> None:
         """Summarises the groups that have filled since the last call."""
@@ -65,6 +66,11 @@ class Pyramid:
 
     def nearest(self, time: float, forward: bool) -> int | None:
         """For a time column: the newest row at or before `time`, or with `forward` the oldest at or after."""
+        if self._asked[0] != (question := (time, forward, len(self.column))):
+            self._asked = (question, self._search(time, forward))
+        return self._asked[1]
+
+    def _search(self, time: float, forward: bool) -> int | None:
         self.update()
         opened = np.empty(0, int)
         for level in range(len(self.levels), -1, -1):

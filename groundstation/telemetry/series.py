@@ -1,7 +1,7 @@
 """Every row of one topic."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 
 import numpy as np
@@ -30,6 +30,7 @@ class Series:
         self.descriptions: dict[str, str] = {}
         self.revision = 0  # changes with its fields, and with the dictionary
         self.pyramids: dict[str, Pyramid] = {}
+        self.stored_levels: Callable[[str], list[Column]] = lambda name: []  # of a column's pyramid
         self.start = math.inf
         self.end = -math.inf
         self._homes: dict[str, list[str]] = {}  # for each field, the columns that hold it
@@ -44,7 +45,7 @@ class Series:
 
     def pyramid(self, name: str) -> Pyramid:
         if name not in self.pyramids:
-            self.pyramids[name] = Pyramid(self.columns[name])
+            self.pyramids[name] = Pyramid(self.columns[name], self.stored_levels(name))
         return self.pyramids[name]
 
     def append(self, block: Block) -> bool:

@@ -1,13 +1,13 @@
 """A pyqtgraph plot in the window's style."""
 
 import html
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QObject, Qt
-from PySide6.QtGui import QColor, QFont, QMouseEvent
-from PySide6.QtWidgets import QVBoxLayout, QWidget
+from PySide6.QtGui import QColor, QFont, QMouseEvent, QPainterPath
+from PySide6.QtWidgets import QGraphicsPathItem, QVBoxLayout, QWidget
 
 from groundstation.telemetry.block import Array
 from groundstation.ui.theme import Theme
@@ -21,12 +21,11 @@ CIRCLE = np.column_stack([np.cos(np.linspace(0, 2 * np.pi, 121)), np.sin(np.lins
 class Canvas(QWidget):
     """`hint` shows in the middle while there is nothing to draw."""
 
-    def __init__(self, theme: Theme, view_box: Any = None, bottom_axis: Any = None) -> None:
+    def __init__(self, theme: Theme, view_box: Any = None, axes: dict[str, Any] | None = None) -> None:
         super().__init__()
         self.theme = theme
         self.titles: dict[str, str] = {}
         self.passing: list[Any] = []  # items that a saved picture leaves out
-        axes = {"bottom": bottom_axis} if bottom_axis else None
         self.widget = pg.PlotWidget(
             background=theme.panel, viewBox=view_box, axisItems=axes, enableMenu=False
         )
@@ -74,6 +73,19 @@ class Canvas(QWidget):
     def curve(self, colour: str | QColor, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:
         """One pixel wide: a wider antialiased line is a hundred times slower on noisy data."""
         item = pg.PlotCurveItem(pen=pg.mkPen(colour, style=style), connect="finite", antialias=True)
+        return self.add(item)
+
+    def marker(self, colour: str | QColor, shape: Literal["o", "+"] = "o") -> Any:
+        """Of a fixed size on the screen. It moves far more cheaply than one of pyqtgraph's."""
+        outline = QPainterPath()
+        if shape == "o":
+            outline.addEllipse(-4, -4, 8, 8)
+        else:
+            outline.addRect(-5, -0.5, 10, 1)
+            outline.addRect(-0.5, -5, 1, 10)
+        item = QGraphicsPathItem(outline)
+        item.setFlag(QGraphicsPathItem.GraphicsItemFlag.ItemIgnoresTransformations)
+        item.setPen(pg.mkPen(colour))
         return self.add(item)
 
     def add(self, item: Any) -> Any:
@@ -141,7 +153,10 @@ class PlaneCanvas(Canvas):
 
 
 def set_points(curve: Any, points: Array) -> None:
-    curve.setData(points[:, 0], points[:, 1], connect="finite", antialias=True)
+    """Nothing is painted again if they are the same as before."""
+    x, y = points[:, 0], points[:, 1]
+    if curve.xData is None or (curve.xData.tobytes(), curve.yData.tobytes()) != (x.tobytes(), y.tobytes()):
+        curve.setData(x.copy(), y.copy(), connect="finite", antialias=True)
 
 
 def faded(colour: str | QColor, alpha: float) -> QColor:

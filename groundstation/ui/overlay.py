@@ -39,7 +39,9 @@ class Overlay:
 
     def draw(self, rows: Array, origin: float, scale: float) -> None:
         """`rows` are as `predicted` gives them."""
-        if rows.size or self.mean.xData.size:
+        if rows.size or self.mean.isVisible():
+            for item in self.items:
+                item.setVisible(bool(rows.size))
             time, (mean, low, high) = rows[0] - origin, scale * rows[1:]
             self.mean.setData(time, mean, connect="finite", antialias=True)
             self.edges.setData(

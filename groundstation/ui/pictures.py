@@ -9,7 +9,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor, QPen
-from PySide6.QtWidgets import QMenu
+from PySide6.QtWidgets import QGraphicsPathItem, QMenu
 
 from groundstation.review.chart import Chart, Line
 from groundstation.ui.canvas import Canvas
@@ -72,6 +72,9 @@ def _lines(item: Any, label: str, theme: Theme, across: tuple[float, float]) -> 
             )
             marker = _MARKERS.get(spot.symbol(), "o" if spot.size() > 5 else ".")
             yield Line(label, x.tolist(), y.tolist(), _on_white(ink, theme), "", marker)
+    elif isinstance(item, QGraphicsPathItem):
+        marker = "o" if item.path().elementAt(1).isCurveTo() else "+"
+        yield Line(label, [item.x()], [item.y()], _on_white(item.pen().color(), theme), "", marker)
     elif isinstance(item, pg.InfiniteLine) and item.angle == 0:
         name = item.label.format if hasattr(item, "label") else ""
         yield Line(name, list(map(float, across)), [float(item.value())] * 2, *stroke(item.pen))

@@ -20,6 +20,10 @@ class Projection:
     def is_free(self) -> bool:
         return self.plane == "3d"
 
+    @property
+    def up(self) -> Array:
+        return np.asarray(np.eye(3)["xyz".find(self.plane[1])])
+
     def turn(self, right: float, down: float) -> None:
         """By a drag of so many pixels."""
         self.azimuth -= _PER_PIXEL * right

@@ -53,6 +53,7 @@ class Session:
         self.show_results: Callable[[], object] = lambda: None
         self.orbit = OrbitWork()
         self.testbed: str | None = None  # that the first vehicle names
+        self._colours: tuple[object, dict[str, str]] = ((), {})
         self._recalling: protocol.RehearsalStatus | None = None
 
     @property
@@ -157,7 +158,9 @@ class Session:
             self.request(protocol.Recall(), self._recalled)
 
     def colour(self, vehicle: str) -> str:
-        return self.theme.assign(self.periods).get(vehicle, self.theme.text)
+        if self._colours[0] != (key := (self.theme.name, len(self.periods))):
+            self._colours = (key, self.theme.assign(self.periods))
+        return self._colours[1].get(vehicle, self.theme.text)
 
     def is_stale(self, vehicle: str) -> bool:
         """In a live session, whether nothing is coming from the vehicle now."""

@@ -1,12 +1,12 @@
 """A plot over the window's shared time axis, with its cursor, playhead and marks."""
 
-import math
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QPointF, Qt, Signal
 
+from groundstation.ui.axes import TimeAxis, ValueAxis
 from groundstation.ui.canvas import Canvas, faded
 from groundstation.ui.session import Session
 from groundstation.ui.theme import Theme
@@ -34,21 +34,13 @@ class _TimeBox(pg.ViewBox):  # type: ignore[misc]
             super().mouseDragEvent(event, axis or 0)
 
 
-class _TimeAxis(pg.AxisItem):  # type: ignore[misc]
-    """Each tick carries the unit, which saves the height of a title."""
-
-    def tickStrings(self, values: list[float], scale: float, spacing: float) -> list[str]:
-        decimals = max(0, math.ceil(-math.log10(spacing) - 1e-9))
-        return [f"{value:.{decimals}f} s" for value in values]
-
-
 class AlongTime(Canvas):
     """A plot with seconds along the bottom, and a cursor."""
 
     def __init__(self, theme: Theme) -> None:
-        super().__init__(theme, _TimeBox(enableMenu=False), _TimeAxis("bottom"))
+        super().__init__(theme, _TimeBox(enableMenu=False), {"bottom": TimeAxis(), "left": ValueAxis()})
         self.plot.getAxis("left").setWidth(_AXIS_WIDTH * self.fontMetrics().horizontalAdvance("0"))
-        self.plot.getAxis("bottom").setTickDensity(0.6)
+        self.plot.getAxis("bottom").setHeight(self.fontMetrics().height() + 5)
         self.cursor_line = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.faint)))
         self.cursor_line.hide()
         self.titles["bottom"] = "Time (s)"
@@ -105,19 +97,21 @@ class TimeCanvas(AlongTime):
         if shown != self._shown:
             self._shown = shown
             self.box.setRange(xRange=(start - view.origin, end - view.origin), yRange=(low, high), padding=0)
+            self.box.updateMatrix()  # or pyqtgraph does it while painting, which asks for another paint
             for kind, item in self._marks.items():
                 marks = (mark for mark in self._session.marks if mark.kind == kind)
                 times = np.unique([mark.time - view.origin for mark in marks if start <= mark.time <= end])
-                item.setData(
-                    np.repeat(times, 2), np.tile([low, high], len(times)), connect="pairs", antialias=False
-                )
+                if len(times) or item.isVisible():
+                    ends = np.tile([low, high], len(times))
+                    item.setData(np.repeat(times, 2), ends, connect="pairs", antialias=False)
+                    item.setVisible(bool(len(times)))
         for line, time in ((self._playhead, view.playhead), (self.cursor_line, view.cursor)):
             line.setVisible(time is not None)
             if time is not None:
                 line.setValue(time - view.origin)
         for line in self._limits:
             room = line.value() - low if line.label.anchors[0][1] == 0 else high - line.value()
-            line.label.setVisible(room > 0.12 * (high - low))  # or it would be cut in half
+            line.label.setVisible(0.12 < room / (high - low) <= 1)  # or it would be cut in half
         self._span.setVisible(view.selection is not None)
         if view.selection:
             self._span.setRegion([time - view.origin for time in view.selection])

@@ -18,9 +18,11 @@ from groundstation.ui.canvas import Canvas, within_reach
 from groundstation.ui.legend import Entry
 from groundstation.ui.overlay import Overlay
 from groundstation.ui.session import Session
+from groundstation.ui.stroke import Stroke
 
 Look = tuple[QColor, Qt.PenStyle]
 STYLES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
+_MOST_SHADED = 12  # curves; among more, a shade would pass for another vehicle's hue
 _MOST_DOTS = 2000
 _MOST_SMOOTHED = 1500  # points that are still quick to antialias
 
@@ -34,9 +36,9 @@ def looks(channels: Sequence[Channel], session: Session) -> list[Look]:
         base = session.colour(channel.vehicles[-1]) if owned else session.theme.text
         colour, variant = QColor(base), seen[base]
         seen[base] += 1
-        if shift := (0.0, 0.2, -0.16)[variant % 3]:
+        if shift := (0.0, 0.2, -0.16)[variant % 3] * (len(channels) <= _MOST_SHADED):
             lightness = colour.lightnessF()
-            lightness += shift if 0.1 < lightness + shift < 0.9 else -1.8 * shift
+            lightness += shift if 0.12 < lightness + shift < 0.9 else -1.3 * shift
             colour = QColor.fromHslF(max(0.0, colour.hslHueF()), colour.hslSaturationF(), lightness)
         found.append((colour, STYLES[variant % len(STYLES)]))
     return found
@@ -50,7 +52,7 @@ class Trace:
         source, scale = wording.DISPLAY_UNITS.get(unit or "", (None, 1.0))
         self.units, self.scale = (str(unit), scale) if channel.units == source else (channel.units, 1.0)
         self.overlay = Overlay(canvas, look[0])
-        self.line = canvas.curve(*look)
+        self.line = canvas.add(Stroke(pen=pg.mkPen(look[0], style=look[1])))
         self._dots = canvas.add(pg.ScatterPlotItem(size=4, pen=None, brush=look[0]))
         self._drawn: tuple[Curve, float, float] | None = None
 
@@ -60,7 +62,8 @@ class Trace:
 
     def scaled(self, curve: Curve) -> Array:
         with np.errstate(over="ignore"):
-            return np.asarray(curve.values * self.scale)
+            values = curve.values if curve.values.ndim == 1 else curve.values[:, self.channel.index]
+            return np.asarray(values * self.scale)
 
     def draw(self, curve: Curve, origin: float, low: float, high: float) -> None:
         if self._drawn and self._drawn[0] is curve and self._drawn[1:] == (low, high):
@@ -70,12 +73,11 @@ class Trace:
 
     def _plot(self, time: Array, values: Array) -> None:
         self.line.setData(time, values, connect="finite", antialias=len(time) < _MOST_SMOOTHED)
-        known = np.pad(~np.isnan(values), 1)
-        alone = np.flatnonzero(known[1:-1] & ~known[:-2] & ~known[2:])[
-            :_MOST_DOTS
-        ]  # no line would show these
-        if len(alone) or len(self._dots.data):
+        blank = np.concatenate([[True], np.isnan(values), [True]])
+        alone = np.flatnonzero(~blank[1:-1] & blank[:-2] & blank[2:])[:_MOST_DOTS]  # no line shows these
+        if len(alone) or self._dots.isVisible():
             self._dots.setData(time[alone], values[alone])
+            self._dots.setVisible(bool(len(alone)))
 
     def entry(self, row: Row | None, moment: float, session: Session) -> Entry:
         channel, view = self.channel, session.view

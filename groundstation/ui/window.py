@@ -12,7 +12,7 @@ from groundstation.commanding.orders import Order
 from groundstation.telemetry.queries import Latest, Outline
 from groundstation.ui.annunciator import Annunciator
 from groundstation.ui.feeds import FileFeed, LiveFeed
-from groundstation.ui.frame import Frame, Pending
+from groundstation.ui.frame import Draw, Frame, Pending
 from groundstation.ui.header import Header
 from groundstation.ui.layout_file import Layout
 from groundstation.ui.notice import Notice
@@ -23,8 +23,8 @@ from groundstation.ui.transport import Transport
 from groundstation.ui.widgets import ask, column, process_until
 from groundstation.ui.workspace import Workspace
 
-_POLL = 10  # ms
-_FRAME = 0.05  # s between frames, at the least
+_POLL = 5  # ms
+_FRAME = 0.033  # s between frames, at the least
 _SETTLING_FRAMES = 4  # for the outline, the data, and the sizes that follow from both
 
 
@@ -42,7 +42,7 @@ class SessionWindow(QMainWindow):
         self.faults_menu: QMenu | None = None  # shown while there are simulated vehicles
         self.frames = 0  # drawn so far
         self._open: tuple[Frame, Pending[Outline]] | None = None  # asked, and not yet answered
-        self._drawn: Frame | None = None
+        self._draws: dict[object, Draw] = {}  # each part's last
         self._asked_at = self._drawn_at = time.monotonic()
         self._may_close = isinstance(feed, FileFeed)
         self._question: QWidget | None = None
@@ -60,7 +60,7 @@ class SessionWindow(QMainWindow):
         layout = layout or self.workspace.arrangement()
         self.session.theme = theme or self.session.theme
         self.workspace.close_floating()
-        self._open = self._drawn = None
+        self._open, self._draws = None, {}
         self._furnish(layout)
 
     def picture(self) -> QPixmap:
@@ -159,14 +159,18 @@ class SessionWindow(QMainWindow):
                 self.faults_menu.menuAction().setVisible(bool(self.session.simulated))
             self.frames += 1
         elif isinstance(feed, LiveFeed) and feed.is_lost and time.monotonic() - self._drawn_at > 0.5:
-            self._draw(self._drawn)  # the old data again, now marked as stale
+            self._draw(None)  # the old data again, now marked as stale
             self.header.show_live(None)
 
     def _gather(self) -> tuple[Frame, Pending[Outline]]:
         frame = Frame()
         outline = frame.ask(self.session.survey())
         parts: list[Header | Transport | Panel] = [self.header, self.transport]
-        parts += [panel for panel in self.workspace.panels if panel.isVisible()]
+        crowd = max(0, len(self.session.vehicles) - 4) * self.session.view.is_following
+        for panel in self.workspace.panels:
+            if panel.isVisible() and self._asked_at - panel.asked_at >= panel.rest * crowd:
+                panel.asked_at = self._asked_at
+                parts.append(panel)
         info = frame.ask(Latest(f"{next(iter(self.session.vehicles), '')}/info", math.inf, fill=True))
 
         def note_testbed() -> None:
@@ -177,8 +181,11 @@ class SessionWindow(QMainWindow):
         return frame, outline
 
     def _draw(self, frame: Frame | None) -> None:
-        self._drawn, self._drawn_at = frame, time.monotonic()
+        """With no frame, it draws each part's last again."""
+        self._drawn_at = time.monotonic()
         present = [self.header, self.transport, *self.workspace.panels]  # a panel may have been closed since
-        for part, draw in frame.draws if frame else ():
+        draws = frame.draws if frame else list(self._draws.items())
+        self._draws = {part: draw for part, draw in [*self._draws.items(), *draws] if part in present}
+        for part, draw in draws:
             if part in present:
                 draw()

@@ -137,7 +137,7 @@ def latency(folder):
             go()
             _spin(4)
             paints = _watch(window.workspace.docks["separation"].panel)
-            _spin(20)
+            _spin(10)
             painted, newest = np.array(paints).T
             lost = client.ask()[0].lost
             window.grab().save(str(folder.parent / f"groundstation-{count}-vehicles.png"))
@@ -146,7 +146,7 @@ def latency(folder):
         delays = painted[np.searchsorted(np.maximum.accumulate(newest), sent)] - sent
         middle, high = 1000 * np.percentile(delays, [50, 99])
         yield f"{count} vehicles: median {middle:.0f} ms, 99 % {high:.0f} ms"
-        yield f"{count} vehicles: {len(paints) / 20:.0f} frames a second, {lost} lost"
+        yield f"{count} vehicles: {len(paints) / 10:.0f} frames a second, {lost} lost"
 
 
 def _watch(plot):

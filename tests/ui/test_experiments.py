@@ -55,7 +55,7 @@ def test_a_stop_and_stare_shows_in_the_phase_plane_the_paths_and_the_thrusters(r
 def test_the_3d_view_turns_with_the_mouse_and_pointing_error_is_plotted(review):
     window = review("iss-inspection", 60)
     formation = panel(window, "formation")
-    before, port = formation.figures["sat2"].centre.getData()[0][0], formation.canvas.widget.viewport()
+    before, port = formation.figures["sat2"].centre.x(), formation.canvas.widget.viewport()
     QTest.mousePress(port, Qt.MouseButton.LeftButton, pos=QPoint(100, 100))
     for x in range(110, 300, 20):
         QTest.mouseMove(port, QPoint(x, 120))
@@ -63,7 +63,7 @@ def test_the_3d_view_turns_with_the_mouse_and_pointing_error_is_plotted(review):
     QTest.mouseRelease(port, Qt.MouseButton.LeftButton, pos=QPoint(290, 120))
     window.workspace.docks["pointing"].bring_forward()
     window.picture()
-    assert abs(formation.figures["sat2"].centre.getData()[0][0] - before) > 0.1
+    assert abs(formation.figures["sat2"].centre.x() - before) > 0.1
     assert inked(formation.canvas, window.session.colour("sat2")).sum() > 100
     assert 0 < float(readings(panel(window, "pointing"))["sat2"].removesuffix(" deg")) < 2
 

@@ -6,6 +6,7 @@ import numpy as np
 import pyqtgraph as pg
 from msgspec.structs import replace
 from PySide6.QtCore import Qt
+from PySide6.QtGui import QBrush, QColor
 from PySide6.QtWidgets import QComboBox
 
 from groundstation.gnc import quaternion
@@ -37,8 +38,8 @@ class Figure:
         self.predicted = canvas.curve(colour, Qt.PenStyle.DotLine)
         self.trail = canvas.curve(colour)
         self.body = canvas.curve(colour)
-        self.goal = canvas.add(pg.ScatterPlotItem(size=11, symbol="+", pen=None, brush=faded(colour, 0.8)))
-        self.centre = canvas.add(pg.ScatterPlotItem(size=8, pen=colour))
+        self.goal = canvas.marker(faded(colour, 0.8), "+")
+        self.centre = canvas.marker(colour)
         self.label = canvas.add(pg.TextItem(color=colour, anchor=(0.5, 1)))
 
 
@@ -58,6 +59,7 @@ class _TurningBox(pg.ViewBox):  # type: ignore[misc]
 
 class FormationPanel(Panel):
     title = "Formation"
+    rest = 0.01
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
@@ -151,14 +153,14 @@ class FormationPanel(Panel):
         ):
             planned = np.column_stack(outline)
         prediction = self.session.prediction
-        set_points(
-            figure.predicted,
-            flatten(prediction.path(name) if prediction and name in prediction.vehicles else _NOTHING),
-        )
+        predicted = prediction.path(name) if prediction and name in prediction.vehicles else _NOTHING
+        set_points(figure.predicted, flatten(predicted))
         set_points(figure.trail, flatten(trail))
         set_points(figure.path, flatten(planned))
         goal = _numbers(reference, "position", 3) if reference and now - reference.time < limit else None
-        figure.goal.setData(pos=flatten(_NOTHING if goal is None else goal[None]))
+        figure.goal.setVisible(goal is not None)
+        if goal is not None:
+            figure.goal.setPos(*flatten(goal[None])[0])
         position = _numbers(state, "position", 3)
         for item in (figure.body, figure.centre, figure.label):
             item.setVisible(position is not None)
@@ -175,10 +177,13 @@ class FormationPanel(Panel):
             body.append(flatten(segments(np.tile(position, (len(axes), 1)), position + radius * axes)))
         set_points(figure.body, np.concatenate(body))
         figure.body.setOpacity(0.4 if stale else 1.0)
-        figure.centre.setData(pos=centre, brush=None if stale else figure.colour)
-        figure.label.setText(unescape(name) + " (stale)" * stale)
+        figure.centre.setPos(*centre[0])
+        figure.centre.setBrush(QBrush() if stale else QColor(figure.colour))
+        if figure.label.toPlainText() != (label := unescape(name) + " (stale)" * stale):
+            figure.label.setText(label)
         figure.label.setPos(centre[0, 0], centre[0, 1] + radius)
-        return [trail, planned, position[None]]
+        headroom = min(3 * radius, 0.06 * self.canvas.box.viewRect().height())  # for its name
+        return [trail, planned, position + np.outer([0, headroom], self.projection.up)]
 
     def _choose_plane(self, index: int) -> None:
         plane = self.projection.plane = _PLANES[index]

@@ -15,12 +15,14 @@ from groundstation.ui.session import Session
 
 class Panel(QWidget):
     title = ""
+    rest = 0.0  # s between its frames in a live session, for each vehicle beyond four
     is_busy = False  # it is waiting for a job
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__()
         self.setAttribute(Qt.WidgetAttribute.WA_StyledBackground)
         self.session = session
+        self.asked_at = 0.0
         self.spec = spec  # kept up to date, so that it can be saved
 
     def shows(self, channel: str) -> bool:

@@ -64,7 +64,7 @@ class PlotPanel(Panel):
         margin = 3 * max(session.periods.values(), default=0.0) + 0.02 * (end - start)  # to reach the edges
         span = (start - margin, end + margin, self.canvas.pixels)
         channels = [trace.channel for trace in traces]
-        curves = [frame.ask(Envelope(one.topic, one.field, *span, one.index)) for one in channels]
+        curves = [frame.ask(Envelope(one.topic, one.field, *span, self._element(one))) for one in channels]
         moment = view.horizon if view.cursor is None else view.cursor
         rows = [frame.ask(Latest(one.topic, moment)) for one in channels]
 
@@ -88,6 +88,17 @@ class PlotPanel(Panel):
             self.legend.show_entries(self._legend(entries) + key)
 
         return draw
+
+    def _element(self, channel: Channel) -> int | None:
+        """A short list of which several elements are drawn is asked for once, whole."""
+        kin = [
+            one
+            for one in self.traces
+            if (one.channel.topic, one.channel.field) == (channel.topic, channel.field)
+        ]
+        fields = self.session.topics[channel.topic].fields
+        length = next((one.length or 1 for one in fields if one.name == channel.field), 1)
+        return None if 2 * len(kin) > length else channel.index
 
     def _legend(self, entries: list[Entry]) -> list[Entry]:
         view = self.session.view

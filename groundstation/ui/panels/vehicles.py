@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QFrame, QProgressBar, QScrollArea, QToolButton, QW
 
 from groundstation.telemetry.alarms import Alarm
 from groundstation.telemetry.column import real
-from groundstation.telemetry.names import derived_topic, unescape
+from groundstation.telemetry.names import derived_topic, natural_order, unescape
 from groundstation.telemetry.queries import LastHeard, Latest
 from groundstation.telemetry.traffic import stale_after
 from groundstation.ui import wording
@@ -14,9 +14,11 @@ from groundstation.ui.dialogs import enter_tank
 from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel
+from groundstation.ui.roster import Roster, Tile
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, column, row, set_tip
+from groundstation.ui.widgets import Label, Tone, column, row, set_tip
 
+_MOST_CARDS = 6  # more vehicles get a tile each, and one card
 _FAR_OFF = 3600.0  # s to empty that are not worth a line
 
 
@@ -41,19 +43,8 @@ class Card(QFrame):
         lines = (self.gauge, self.fuel, self.outlook, self.vitals, row(self.loaded, None, self.tank))
         self.setLayout(column(title, *lines, margin=7, spacing=3))
 
-    def show_values(
-        self, age: float | None, stale: bool, alarms: list[Alarm], values: dict[str, Any]
-    ) -> None:
-        worst = min(alarms, key=lambda alarm: alarm.severity != "warning", default=None)
-        if age is None:
-            self.state.say("not heard", "faint")
-        elif stale:
-            self.state.say(f"▲ stale {wording.age(age)}", "caution")
-        elif worst:
-            mark, tip = wording.SEVERITY_MARKS[worst.severity], "\n".join(alarm.message for alarm in alarms)
-            self.state.say(f"{mark} {worst.severity}", worst.severity, tip)
-        else:
-            self.state.say("● nominal", "good")
+    def show_values(self, state: tuple[str, Tone, str], stale: bool, values: dict[str, Any]) -> None:
+        self.state.say(*state)
         share, used, lasts, battery, lost, rate = (
             real(values.get(name)) for name in ("share", "used", "time_to_empty", "battery", "lost", "rate")
         )
@@ -86,14 +77,29 @@ class Card(QFrame):
             )
 
 
+def _state(age: float | None, stale: bool, alarms: list[Alarm]) -> tuple[str, Tone, str]:
+    """Its words, their tone, and a tip."""
+    if age is None:
+        return "not heard", "faint", ""
+    if stale:
+        return f"▲ stale {wording.age(age)}", "caution", ""
+    if worst := min(alarms, key=lambda alarm: alarm.severity != "warning", default=None):
+        tip = "\n".join(alarm.message for alarm in alarms)
+        return f"{wording.SEVERITY_MARKS[worst.severity]} {worst.severity}", worst.severity, tip
+    return "● nominal", "good", ""
+
+
 class VehiclesPanel(Panel):
     title = "Vehicles"
+    rest = 0.01
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
         self.cards: dict[str, Card] = {}
         self._hint = Label("A card appears here for each vehicle that is heard.", "faint", wrap=True)
-        self._list = column(self._hint, None, margin=6)
+        self.roster, self._chosen = Roster(session.theme), ""
+        self.roster.chosen.connect(self._choose)
+        self._list = column(self._hint, self.roster, None, margin=6)
         holder, scroll = QWidget(), QScrollArea(widgetResizable=True)
         holder.setLayout(self._list)
         scroll.setWidget(holder)
@@ -103,28 +109,43 @@ class VehiclesPanel(Panel):
         """In a live session the cards always show the present, wherever the plots are looking."""
         session, view = self.session, self.session.view
         moment = float("inf") if view.is_live else view.horizon
+        names = session.vehicles
+        carded = names if len(names) <= _MOST_CARDS else [self._chosen or names[0]]
         asked = {}
-        for name in session.vehicles:
-            topics = (f"{name}/info", f"{name}/health", derived_topic(name, "link"))
+        for name in names:
+            topics = (f"{name}/info", f"{name}/health", derived_topic(name, "link")) * (name in carded)
             rows = [frame.ask(Latest(topic, moment, fill=True)) for topic in topics]
             fuel = frame.ask(Latest(derived_topic(name, "fuel"), moment))
             asked[name] = (None if view.is_live else frame.ask(LastHeard(name, moment)), [fuel, *rows])
 
         def draw() -> None:
             self._hint.setVisible(not asked)
-            for place, (name, (heard, rows)) in enumerate(asked.items(), start=1):
-                if name not in self.cards:
-                    self.cards[name] = Card(name, session)
-                    self._list.insertWidget(place, self.cards[name])
+            tiles, active = [], [alarm for alarm in session.active_alarms if not alarm.quiet]
+            for name, (heard, rows) in asked.items():
                 values = {key: value for one in rows if one.value for key, value in one.value.values.items()}
-                alarms = [
-                    alarm for alarm in session.active_alarms if name in alarm.vehicles and not alarm.quiet
-                ]
                 if heard is None:
                     age, stale = session.silence(name)
                 else:
                     age = None if heard.value is None else view.now - heard.value
                     stale = age is None or age > stale_after(session.periods[name])
-                self.cards[name].show_values(age, stale, alarms, values)
+                state = _state(age, stale, [alarm for alarm in active if name in alarm.vehicles])
+                tiles.append(
+                    Tile(name, session.colour(name), state[0][0], state[1], real(values.get("share")))
+                )
+                if name in carded:
+                    self._card(name).show_values(state, stale, values)
+            for name, card in self.cards.items():
+                card.setVisible(name in carded)
+            self.roster.setVisible(len(carded) < len(names))
+            self.roster.show_tiles(tiles, carded[0] if carded else "")
 
         return draw
+
+    def _card(self, name: str) -> Card:
+        if name not in self.cards:
+            self.cards[name] = Card(name, self.session)
+            self._list.insertWidget(2 + sorted(self.cards, key=natural_order).index(name), self.cards[name])
+        return self.cards[name]
+
+    def _choose(self, name: str) -> None:
+        self._chosen, self.asked_at = name, 0.0
