@@ -68,9 +68,11 @@ def publisher():
 def start_station(spawn):
     stations = []
 
-    def start(telemetry, *options, commands=None):
+    def start(telemetry, *options, commands=None, program=PROGRAM):
         commands = commands or free_endpoints(1)[0]
-        process = spawn("live", "--headless", "--telemetry", telemetry, "--commands", commands, *options)
+        process = spawn(
+            "live", "--headless", "--telemetry", telemetry, "--commands", commands, *options, program=program
+        )
         first = re.match(r"Station at (\S+), .* recording to (.*)", process.stdout.readline())
         assert first, process.stderr.read()
         stations.append(Station(process, first[1], Path(first[2])))

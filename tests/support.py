@@ -26,9 +26,9 @@ ROOT = Path(__file__).parent.parent
 PROGRAM = [sys.executable, "-P", "-m", "groundstation"]
 
 
-def run(*arguments, **options):
+def run(*arguments, program=PROGRAM, **options):
     options = {"stdin": subprocess.DEVNULL, "timeout": 90} | options
-    return subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, text=True, **options)
+    return subprocess.run([*program, *map(str, arguments)], capture_output=True, text=True, **options)
 
 
 def succeed(*arguments, **options):
@@ -62,6 +62,12 @@ def until(condition, timeout=30, pause=lambda: time.sleep(0.02)):
         assert time.monotonic() < deadline, "it did not happen in time"
         pause()
     return value
+
+
+def deliver(publisher, station, messages):
+    publisher.send(messages)
+    topic, fields = messages[-1]
+    until(lambda: station.latest(topic).get("seq") == fields["seq"])
 
 
 def pack(**fields):

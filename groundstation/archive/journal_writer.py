@@ -60,18 +60,20 @@ class JournalWriter:
             return time.monotonic() - self._waiting[0][1]
         return 0.0
 
-    def append(self, record: Record, patience: float = 0.0) -> None:
-        """It waits up to `patience` (s) for the record to be written, unless the disk is already later."""
+    def append(self, record: Record) -> None:
         if isinstance(record, Frames) and self.waiting > _MOST_WAITING:
             self.unrecorded += len(record)
             return
-        content, may_wait = encode_record(record), self.delay < patience and not self.failure
+        content = encode_record(record)
         with self._change:
             self._waiting.append((content, time.monotonic()))
             self._added += len(content)
             self._change.notify_all()
-            if may_wait:
-                self._change.wait_for(lambda: not self._waiting or self.failure, patience)
+
+    def flush(self, patience: float) -> None:
+        """Waits up to `patience` (s) for every record to be written."""
+        with self._change:
+            self._change.wait_for(lambda: not self._waiting or self.failure, patience)
 
     def move(self, path: Path) -> None:
         """Begins to copy itself to `path`, and goes on there once that is whole."""

@@ -5,28 +5,31 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import h5py
 import msgspec
 import numpy as np
 
 from groundstation.archive import notes, schema
+from groundstation.archive.event_check import checked
 from groundstation.archive.hdf5 import check_dataset, refuse_links
 from groundstation.errors import UserError
 from groundstation.telemetry import packets
-from groundstation.telemetry.column import Column
+from groundstation.telemetry.column import Column, as_float
 from groundstation.telemetry.dictionary import Dictionary
 from groundstation.telemetry.events import Event
-from groundstation.telemetry.frames import MAX_LIST
+from groundstation.telemetry.frames import MAX_FIELDS, MAX_LIST, MAX_TOPICS
 from groundstation.telemetry.history import History
 from groundstation.telemetry.names import DERIVED, derived_topic, natural_order
 from groundstation.telemetry.pyramid import FAN
 from groundstation.telemetry.series import Series
 
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, IndexError, AttributeError)
+_MOST_GROUPS, _MOST_COLUMNS = 16 * MAX_TOPICS, 8 * MAX_FIELDS  # with derived topics, and changes of type
+_STEP = 1 << 20  # rows
 _HELD = 1 << 15  # bytes; a level this small is kept in memory
 
 
@@ -45,7 +48,7 @@ class Recording:
                 raise UserError(
                     f"{path} is not a recording: it is not an HDF5 file. A log needs `import` first."
                 )
-            self._file = h5py.File(path, "r", rdcc_nbytes=0)
+            self._file = h5py.File(path, "r", rdcc_nbytes=0, locking=False)
         except OSError as error:
             raise UserError(
                 f"Cannot open the recording {path}: it is damaged or unreadable ({error})."
@@ -90,7 +93,9 @@ class Recording:
         if int(version) > schema.FORMAT_VERSION:
             raise UserError(f"{self.path} has format_version {version}; it needs a newer groundstation.")
         refuse_links(self._file)
-        groups = dict(self._topic_groups())
+        groups = dict(islice(self._topic_groups(), _MOST_GROUPS + 1))
+        if len(groups) > _MOST_GROUPS:
+            raise ValueError(f"it has more than {_MOST_GROUPS} topics")
         for topic in sorted(
             groups, key=lambda topic: (groups[topic].attrs.get("order", 0), natural_order(topic))
         ):
@@ -100,9 +105,11 @@ class Recording:
             numbers = [check_dataset(table[name])[:].tolist() for name in schema.EVENT_NUMBERS]
             texts = [check_dataset(table[name]).asstr()[:].tolist() for name in schema.EVENT_TEXTS]
             for time, received, kind, vehicle, message, detail in zip(*numbers, *texts, strict=True):
-                self.history.events.append(Event(time, received, kind, vehicle, message, json.loads(detail)))
+                self.history.events.append(
+                    checked(Event(time, received, kind, vehicle, message, json.loads(detail)))
+                )
         if "configuration" in self._file:
-            self.history.configuration = json.loads(check_dataset(self._file["configuration"])[()])
+            self.history.configuration = dict(json.loads(check_dataset(self._file["configuration"])[()]))
         if "dictionary" in self._file:
             self.history.dictionary = msgspec.json.decode(
                 check_dataset(self._file["dictionary"])[()], type=Dictionary
@@ -115,8 +122,12 @@ class Recording:
                     yield derived_topic(subject, name) if root == DERIVED else f"{subject}/{name}", group
 
     def _series(self, topic: str, group: h5py.Group) -> Series:
+        if len(group) > _MOST_COLUMNS:
+            raise ValueError(f"{group.name} has more than {_MOST_COLUMNS} fields")
         datasets = {
-            name: check_dataset(item) for name, item in group.items() if isinstance(item, h5py.Dataset)
+            name: check_dataset(item, name != "time")
+            for name, item in group.items()
+            if isinstance(item, h5py.Dataset)
         }
         time = datasets["time"]
         if time.ndim != 1:
@@ -145,9 +156,11 @@ class Recording:
         series.stored_levels = partial(self._levels, series)
         if "start" in group.attrs:
             series.start, series.end = float(group.attrs["start"]), float(group.attrs["end"])
-        elif len(time):
-            times = series.columns["session_time"].read(0, len(time))
-            series.start, series.end = float(times.min()), float(times.max())
+        else:
+            for row in range(0, len(time), _STEP):
+                times = as_float(series.columns["session_time"].read(row, row + _STEP))
+                series.start = float(np.fmin.reduce(times, initial=series.start))
+                series.end = float(np.fmax.reduce(times, initial=series.end))
         return series
 
     def _levels(self, series: Series, name: str) -> list[Column]:
@@ -158,7 +171,8 @@ class Recording:
                 dataset = self._file.get(schema.level_path(series.topic, name, level))
                 if getattr(dataset, "shape", None) != (len(column) // FAN**level, 2, *column.shape):
                     break
-                rows = check_dataset(dataset)[()] if dataset.nbytes < _HELD else check_dataset(dataset)
+                stored = _Stored(check_dataset(dataset, may_be_sparse=True))
+                rows = stored[:] if dataset.nbytes < _HELD else stored
                 levels.append(Column.from_file(rows, np.dtype(float), dataset.shape))
         return levels
 
@@ -166,7 +180,7 @@ class Recording:
 def session_of(path: Path) -> str | None:
     """The identity of the session in a file, if the file can be read at all."""
     try:
-        with h5py.File(path, "r") as file:
+        with h5py.File(path, "r", locking=False) as file:
             return str(file.attrs.get("session", ""))
     except (OSError, KeyError, RuntimeError):
         return None
@@ -177,8 +191,25 @@ def _groups(parent: object) -> list[tuple[str, h5py.Group]]:
     return [(name, item) for name, item in items if isinstance(item, h5py.Group)]
 
 
+class _Stored:
+    """Damage may show only when the rows are read."""
+
+    def __init__(self, dataset: h5py.Dataset) -> None:
+        self._dataset, self.is_text = dataset, bool(h5py.check_string_dtype(dataset.dtype))
+        self._rows = dataset.asstr(errors="replace") if self.is_text else dataset
+
+    def __getitem__(self, rows: slice) -> Any:
+        try:
+            return self._rows[rows]
+        except OSError as error:
+            name = self._dataset.file.filename
+            raise UserError(f"The recording {name} is damaged at {self._dataset.name}: {error}") from error
+
+
 def _column(dataset: h5py.Dataset) -> Column:
-    if h5py.check_string_dtype(dataset.dtype):
-        return Column.from_file(dataset.asstr(errors="replace"), np.dtype(object), dataset.shape)
-    dtype = {"f": np.float64, "i": np.int64, "b": np.int64, "u": np.uint64}[dataset.dtype.kind]
-    return Column.from_file(dataset, np.dtype(dtype), dataset.shape)
+    stored, kinds = _Stored(dataset), {"f": np.float64, "i": np.int64, "b": np.int64, "u": np.uint64}
+    if not (stored.is_text or dataset.dtype.kind in kinds):
+        raise ValueError(f"{dataset.name} holds neither numbers nor text")
+    return Column.from_file(
+        stored, np.dtype(object if stored.is_text else kinds[dataset.dtype.kind]), dataset.shape
+    )

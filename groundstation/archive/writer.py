@@ -159,6 +159,7 @@ class RecordingWriter:
             if column.dtype.kind != "O" and name not in ("time", "received") and len(column) >= _INDEX_FROM:
                 pyramid = series.pyramid(name)
                 pyramid.update()  # while the rows are still in memory
+                self._breathe()
                 for level, summary in enumerate(pyramid.levels, start=1):
                     yield schema.level_path(series.topic, name, level), summary
             yield f"{schema.group_path(series.topic)}/{name}", column

@@ -38,6 +38,7 @@ class Dispatcher:
         self._pinged: dict[str, float] = {}
         self._complaints: set[str] = set()
         self._serial = _first_serial()
+        self.secure: Callable[[bool], None] = lambda is_urgent: None  # waits for the log to be written
 
     def obstacle(self, vehicle: str, contact: Contact, now: float, is_safing: bool = False) -> str | None:
         """Why the vehicle cannot be commanded now, whatever the operator says."""
@@ -108,14 +109,16 @@ class Dispatcher:
                 together = part.at + batch.commands[0].contact.offset
             at = None if together is None else round(together - contact.offset, 6)
             expires = contact.clock + lifetime * contact.pace
-            message = command.message = CommandMessage(
+            command.message = CommandMessage(
                 command.id, command.vehicle, part.name, part.args, expires, at, contact.boot, self._serial
             )
             command.asked, command.answered, command.insists = now, now, order.name in SAFING
             command.advance(
                 "sent", at=at, due=command.due, expires=expires, boot=contact.boot, serial=self._serial
             )
-            if not (self._uplink.send(message) or command.insists):
+        self.secure(order.name == "abort")
+        for command in batch.commands:
+            if not ((command.message and self._uplink.send(command.message)) or command.insists):
                 command.advance("failed", "the link went down, and nothing was sent")
         if order.name not in SAFING:  # an abort that came now would end what the operator has since begun
             for other in self.open.values():

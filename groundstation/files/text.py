@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from groundstation.errors import UserError
 
+_LARGEST = 4_000_000_000  # bytes
 _MARKS = (  # UTF-32 first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -19,15 +20,19 @@ class Text(NamedTuple):
     guessed: bool  # a legacy code page was assumed, so letters outside ASCII may be wrong
 
 
-def read_text(path: Path, legacy: str | None = None) -> Text:
+def read_text(path: Path, legacy: str | None = None, most: int = _LARGEST) -> Text:
     """The file's text, with no byte-order mark and with every line ending as a line feed.
 
-    `legacy` is the code page to use if it is not Unicode.
+    `legacy` is the code page to use if it is not Unicode. `most` is in bytes.
     """
     try:
+        if path.is_char_device() or path.is_block_device() or path.is_fifo():
+            raise UserError(f"{path} is a device or a pipe, not a file.")
+        if path.stat().st_size > most:
+            raise UserError(f"{path} is larger than {most / 1e6:.0f} MB, the most for such a file.")
         raw = path.read_bytes()
-    except OSError as error:
-        raise UserError(f"Cannot read {path}: {error.strerror}.") from error
+    except (OSError, ValueError) as error:
+        raise UserError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from error
     encoding, guessed = _encoding(raw), False
     try:
         content = raw.decode(encoding)

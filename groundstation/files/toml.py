@@ -19,17 +19,25 @@ from groundstation.files.text import read_text
 from groundstation.files.whole import replacing
 
 T = TypeVar("T")
+_LARGEST, _DEEPEST = 4_000_000, 32  # bytes, and levels
+_LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 
 def read_toml(path: Path, version: int) -> dict[str, Any]:
     """The file's content without its `format_version`, which may be at most `version` and defaults to 1."""
-    text = read_text(path)
+    text, too_deep = read_text(path, most=_LARGEST), UserError(f"{path} nests deeper than {_DEEPEST} levels.")
+    if _LONG_KEY.search(text.content):  # which takes the parser a time that grows with its square
+        raise too_deep
     try:
         content = tomllib.loads(text.content)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except RecursionError:
+        raise too_deep from None
+    except ValueError as error:
         advice = " It has a no-break space; use a plain one." if "\xa0" in text.content else ""
         advice = " It is in an unknown code page; save it as UTF-8." if text.guessed else advice
         raise UserError(f"{path} is not valid TOML: {error}.{advice}") from error
+    if _is_too_deep(content):
+        raise too_deep
     if text.guessed and not repr(content).isascii():
         raise UserError(f"{path} has names in an unknown code page. Save it as UTF-8.")
     found = pop_key(content, "format_version", 1)
@@ -78,10 +86,22 @@ def convert(content: object, kind: type[T], source: object) -> T:
         raise UserError(f"{source}: {_explain(str(error))}") from error
 
 
+def _is_too_deep(content: object) -> bool:
+    level = [content]
+    for _ in range(_DEEPEST + 1):
+        nests = (
+            one.values() if isinstance(one, dict) else one for one in level if isinstance(one, dict | list)
+        )
+        level = [item for nest in nests for item in nest]
+    return bool(level)
+
+
 def _tidy(value: Any, info: inspect.Type, where: str, folder: Path | None) -> Any:
     """Spells keys and keywords as the schema does, and refuses unknown keys and non-finite numbers."""
     if isinstance(value, float) and not math.isfinite(value):
         raise msgspec.ValidationError(f"Expected a finite number, got {value} - at `{where}`")
+    if isinstance(value, int) and not -(2**63) <= value < 2**64:
+        raise msgspec.ValidationError(f"This number does not fit in 64 bits - at `{where}`")
     match info, value:
         case inspect.Metadata(extra={"columns": columns}), str() if folder:
             return Table(Sheet(folder / value)).select(columns)

@@ -12,7 +12,7 @@ from groundstation.link.sockets import Socket, attach, open_socket, waiting
 from groundstation.telemetry.frames import MAX_FRAME, MAX_NAME, MAX_PAYLOAD, MAX_TOPICS, Frames
 
 _QUEUE = 200_000  # messages held while the station is busy
-_BATCH, _HANDFUL = 12_000, 500  # messages
+_HANDFUL = 500  # messages
 _BATCH_BYTES = 1 << 23
 _PLAIN = 1 << 13  # bytes; a larger message ends its handful, so that a batch stays small
 _GIVEN_UP = 0.2  # s after a disconnection, within which ZeroMQ would have begun to reconnect
@@ -72,11 +72,11 @@ class Downlink:
         self._clock = clock
         self._topics: set[bytes] = set()  # that have come with a frame after them
 
-    def receive(self, breathe: Callable[[], None]) -> Frames:
-        """The messages that are waiting, up to one batch."""
+    def receive(self, breathe: Callable[[], None], most: int) -> Frames:
+        """The messages that are waiting, up to about `most`."""
         frames, start = Frames(0.0, [], [], [], []), self._clock.now()
         busy, size = list(self._inlets), 0
-        while busy and len(frames) < _BATCH and size < _BATCH_BYTES:
+        while busy and len(frames) < most and size < _BATCH_BYTES:
             inlet, before = busy.pop(0), len(frames.payloads)
             if self._take(inlet.socket, frames):
                 busy.append(inlet)

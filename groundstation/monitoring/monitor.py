@@ -86,6 +86,7 @@ class Monitor:
         self._formation.derive(final)
         self._findings += self._orbits.check(telemetry)
         self._findings += self._mirrors.feed(telemetry, final)
+        self._breathe()
         self._findings += self._fuel.check(telemetry)
         self._formulas.derive(self._batch)
         for block in self._batch:
@@ -97,6 +98,7 @@ class Monitor:
             newest = float(block.session_time.max(initial=-math.inf, where=block.is_live()))
             self._newest[block.vehicle] = max(newest, self._newest.get(block.vehicle, -math.inf))
         self._findings += self._limits.lapse(self._newest)
+        self._breathe()
         if holes is not None:
             self._findings += self.link.check(blocks, holes, now)
         self._raise_alarms()

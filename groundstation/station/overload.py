@@ -5,6 +5,8 @@ from groundstation.telemetry.traffic import Traffic
 
 _ALARM_AFTER = 5.0  # s of being behind without a break
 _MOST_LAG = 10.0  # s
+_FEWEST, _MOST = 500, 16_000  # messages in a batch
+_BATCH_TIME = 0.15  # s, beyond which consoles would wait too long for their answers
 
 
 class Overload:
@@ -13,9 +15,19 @@ class Overload:
     def __init__(self, traffic: Traffic) -> None:
         self.must_drop = False
         self._traffic = traffic
+        self._affordable = 4 * _FEWEST
         self._since: tuple[float, float] | None = None  # on the station's clock, and in session time
         self._lag = 0.0
         self._alarm_until = 0.0
+
+    @property
+    def batch(self) -> int:
+        """How many messages to take next. Some kinds cost a hundred times as much as others."""
+        return _MOST if self.must_drop else self._affordable
+
+    def spent(self, messages: int, seconds: float) -> None:
+        if messages >= _FEWEST:
+            self._affordable = int(min(max(messages * min(_BATCH_TIME / seconds, 2), _FEWEST), _MOST))
 
     def note(self, is_behind: bool, now: float, newest: float) -> None:
         """After each batch. A replay waits for the station, so it is never an overload."""

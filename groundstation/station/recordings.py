@@ -1,5 +1,6 @@
 """Creates, guards, recovers and opens recording files."""
 
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -9,6 +10,7 @@ from pathlib import Path
 import msgspec
 from filelock import FileLock, Timeout
 
+from groundstation.archive.event_check import checked
 from groundstation.archive.journal import Acted, JournalReader, Logged, Opening, Record, journal_path
 from groundstation.archive.reader import Recording, session_of
 from groundstation.archive.writer import RecordingWriter
@@ -34,13 +36,15 @@ class CannotWrite(UserError):
 @contextmanager
 def exclusive(path: Path) -> Iterator[None]:
     """Keeps other processes from writing or recovering `path`. The lock dies with its process."""
-    lock = FileLock(_beside(path, ".lock"), blocking=False)
+    lock = FileLock(_beside(_real(path), ".lock"), blocking=False)
     try:
         lock.acquire()
     except Timeout:
         raise InUse(f"{path} is still being recorded. Use `attach` to see it, or stop its station.") from None
     except OSError as error:
         raise CannotWrite(f"Cannot write {path}: {error.strerror}.") from error
+    except NotImplementedError:
+        raise CannotWrite(f"Cannot write {path}: its file system has no locks. Use a local disk.") from None
     try:
         yield
     finally:
@@ -101,7 +105,7 @@ def write_whole(path: Path, pipeline: Pipeline, steps: Iterable[object]) -> None
 
 def recover(path: Path) -> str | None:
     """Rebuilds a recording from the journal that a crash left beside it, if any, and says what it did."""
-    if not journal_path(path).exists():
+    if not journal_path(path := _real(path)).exists():
         return None
     with exclusive(path):
         return rebuild(path) if journal_path(path).exists() else None  # its station may have just finished
@@ -135,7 +139,7 @@ def open_recording(path: Path, tell: Callable[[str], object] = lambda message: N
     try:
         message = recover(path)
     except CannotWrite:
-        stat = journal_path(path).stat()
+        stat = journal_path(path := _real(path)).stat()
         copy = places.rescue_folder() / f"{path.stem}_{stat.st_size:x}{int(stat.st_mtime):x}.h5"
         with exclusive(copy):
             message = f"Reading {copy}, its recovered copy." if copy.exists() else rebuild(path, into=copy)
@@ -156,7 +160,7 @@ def _play(records: Iterable[Record], pipeline: Pipeline, has_crashed: bool) -> I
         if isinstance(record, Frames):
             pipeline.ingest(record)
         elif isinstance(record, Logged):
-            pipeline.note(record.event)
+            pipeline.note(checked(record.event))
         elif isinstance(record, Acted):
             with suppress(UserError):  # it was refused then too
                 pipeline.monitor.act(record.action, record.time)
@@ -191,6 +195,11 @@ def _coalesced(records: Iterable[Record]) -> Iterator[Record]:
             yield record
     if batch is not None:
         yield batch
+
+
+def _real(path: Path) -> Path:
+    """The lock and the journal lie beside the file itself, not beside a link to it."""
+    return Path(os.path.realpath(path)) if path.is_symlink() else path
 
 
 def _beside(path: Path, suffix: str) -> Path:

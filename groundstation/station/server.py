@@ -41,7 +41,7 @@ from groundstation.testbeds import catalogue
 
 _GATHER = 0.02  # s between looks at the telemetry socket, so that messages are handled in blocks
 _BREATH = 0.001  # s between looks for an abort
-_JOURNAL_WAIT, _ABORT_WAIT = 0.1, 0.004  # s
+_JOURNAL_WAIT, _ABORT_WAIT = 0.1, 0.005  # s
 _CHORES = 0.1  # s
 _LAST_CALL = 2.0  # s for which a stopping station takes in what is already queued
 
@@ -92,6 +92,7 @@ class _Station:
         self.desk = Desk(self._pipeline, uplink, self._contacts, self.log, self._act, settings.needs_approval)
         label = settings.demo.scenario if settings.demo else "session"
         self.recorder = Recorder(settings.record, label, self._history, self._breathe)
+        self.desk.dispatcher.secure = self._secure
         secret = settings.keys and station_secret(settings.keys)
         self._listing = registry.Announcement(consoles.port.endpoint, self.recorder.path, secret)
         self._disk, self._overload = (
@@ -152,11 +153,12 @@ class _Station:
         self._note(event)
 
     def _note(self, event: Event) -> None:
-        """A command is in the journal before it leaves, unless a stalled disk would hold it up."""
-        patience = _ABORT_WAIT if event.detail.get("name") == "abort" else _JOURNAL_WAIT
-        patience *= event.detail.get("stage") == "sent"
-        self.recorder.journal.append(Logged(event), patience)
+        self.recorder.journal.append(Logged(event))
         self._pipeline.note(event)
+
+    def _secure(self, is_urgent: bool) -> None:
+        """A command is in the journal before it leaves, unless a stalled disk would hold it up."""
+        self.recorder.journal.flush(_ABORT_WAIT if is_urgent else _JOURNAL_WAIT)
 
     def _breathe(self) -> None:
         """Lets an abort through in the middle of other work."""
@@ -189,14 +191,16 @@ class _Station:
 
     def _take_batch(self, even_if_empty: bool) -> bool:
         """Whether more is waiting. An empty batch tells the pipeline that time has passed."""
-        frames = self._downlink.receive(self._breathe)
-        if self._overload.must_drop and self._downlink.is_behind:
+        frames = self._downlink.receive(self._breathe, self._overload.batch)
+        if self._overload.must_drop:
             frames = Frames(frames.until, [], [], [], [], dropped=len(frames))
         if len(frames) or frames.dropped or even_if_empty:
             self.recorder.journal.append(frames)
             postponed = self._postponed = []
             self._breathe()
             self._pipeline.ingest(frames)
+            self._overload.spent(len(frames), max(1e-6, self._clock.now() - frames.until))
+            self._breathe()
             self._postponed = None
             for action in postponed:
                 self._act(action)

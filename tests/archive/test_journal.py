@@ -16,7 +16,8 @@ def journal(tmp_path):
     writer = JournalWriter(path, records[0])
     ends.append(path.stat().st_size)
     for record in records[1:]:
-        writer.append(record, patience=30)
+        writer.append(record)
+        writer.flush(30)
         ends.append(path.stat().st_size)
     writer.close()
     return path, records, ends

@@ -15,6 +15,7 @@ import psutil
 import zmq
 
 from groundstation.commanding.orders import Order
+from groundstation.station.protocol import Send
 from groundstation.telemetry.queries import Latest
 
 COUNT = 900_000
@@ -112,15 +113,14 @@ def abort(folder):
             ):
                 go()
                 time.sleep(1.5)
-                delays = [_one_abort(client, vehicle, count) for _ in range(200)]
+                seen = set()
+                delays = [_one_abort(client, vehicle, count, seen) for _ in range(200)]
             client.recording.unlink()
         middle, high, worst = 1000 * np.percentile(delays, [50, 99, 100])
         yield f"{count} vehicles: median {middle:.1f} ms, 99 % {high:.1f} ms, worst of 200 {worst:.1f} ms"
 
 
-def _one_abort(client, vehicle, count):
-    from groundstation.station.protocol import Send
-
+def _one_abort(client, vehicle, count, seen):
     time.sleep(np.random.default_rng().uniform(0.01, 0.05))
     start, heard = time.perf_counter(), set()
     client.post(Send(Order("abort"), 0.0))
@@ -135,7 +135,9 @@ def _one_abort(client, vehicle, count):
                 ),
             ]
         )
-        heard.update([command["vehicle"]] * (command["name"] == "abort"))
+        if command["name"] == "abort" and command["id"] not in seen:  # and not a repeat of an earlier one
+            seen.add(command["id"])
+            heard.add(command["vehicle"])
     client.collect(1)
     return elapsed
 

@@ -137,16 +137,15 @@ def latency(folder):
             go()
             _spin(4)
             paints = _watch(window.workspace.docks["separation"].panel)
-            _spin(10)
+            _spin(20)
             painted, newest = np.array(paints).T
             lost = client.ask()[0].lost
-            window.grab().save(str(folder.parent / f"groundstation-{count}-vehicles.png"))
             window.close_now()
         sent = np.arange(newest[0], newest.max(), 1e-4)
         delays = painted[np.searchsorted(np.maximum.accumulate(newest), sent)] - sent
         middle, high = 1000 * np.percentile(delays, [50, 99])
         yield f"{count} vehicles: median {middle:.0f} ms, 99 % {high:.0f} ms"
-        yield f"{count} vehicles: {len(paints) / 10:.0f} frames a second, {lost} lost"
+        yield f"{count} vehicles: {len(paints) / 20:.0f} frames a second, {lost} lost"
 
 
 def _watch(plot):

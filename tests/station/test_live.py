@@ -14,13 +14,7 @@ from groundstation.station.recordings import open_recording
 from groundstation.telemetry.actions import Acknowledge, Extend
 from groundstation.telemetry.dictionary import Bounds, Dictionary, Layer, Limit
 from groundstation.telemetry.queries import Survey
-from support import Publisher, circling, pack, refuse, report, succeed, until
-
-
-def deliver(publisher, station, messages):
-    publisher.send(messages)
-    topic, fields = messages[-1]
-    until(lambda: station.latest(topic).get("seq") == fields["seq"])
+from support import Publisher, circling, deliver, pack, refuse, report, succeed, until
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
@@ -47,7 +41,7 @@ def test_bad_messages_are_counted_and_the_stream_goes_on(publisher, station):
     for _ in range(3):
         publisher.socket.send(b"one frame")
         publisher.socket.send_multipart([b"a/state", pack(timestamp=1), b"a third"])
-        publisher.socket.send_multipart([b"a/state", b"x" * 20_000_000])
+        publisher.socket.send_multipart([b"a/state", b"x" * 2_000_000])
         publisher.socket.send_multipart([b"a/state", json.dumps({"timestamp": "x"}).encode()])
     deliver(publisher, station, circling())
     assert station.status.skipped == 12

@@ -85,6 +85,14 @@ def test_an_abort_goes_ahead_of_orders_that_wait_at_the_station_and_voids_them(d
     assert list(answers) == numbers[::-1] and "an abort overtook it" in answers[numbers[0]].reason
 
 
+def test_with_two_consoles_one_command_is_one_uplink(drifting, seat):
+    ada, bo = seat(drifting, "ada"), seat(drifting, "bo")
+    sent = ada.send(NUDGE)
+    assert stages(ada, sent) == stages(bo, sent) == ["completed"]
+    assert [one.detail["id"] for one in drifting.events if one.detail.get("stage") == "sent"] == sent.ids
+
+
+@pytest.mark.slow
 def test_a_second_operator_must_approve(spawn, start_station, seat):
     telemetry, commands = free_endpoints(2)
     spawn("sim", "iss-drift", "--speed", 5, "--telemetry", telemetry, "--commands", commands)
