@@ -3,7 +3,7 @@
 import math
 
 import h5py
-from h5py import h5z
+from h5py import h5l, h5z
 
 from groundstation.errors import UserError
 
@@ -14,7 +14,11 @@ _FILTERS = {h5z.FILTER_DEFLATE, h5z.FILTER_SHUFFLE, h5z.FILTER_FLETCHER32, h5z.F
 
 
 def refuse_links(file: h5py.File) -> None:
-    if link := file.visititems_links(lambda name, link: None if type(link) is h5py.HardLink else name):
+    def is_odd(name: bytes, link: h5l.LinkInfo) -> bytes | None:
+        return None if link.type == h5l.TYPE_HARD else name
+
+    if found := file.id.links.visit(is_odd, info=True):
+        link = found.decode(errors="replace")
         raise UserError(
             f"{file.filename} has a link at {link}. Links can lead to other files, and are refused."
         )

@@ -48,7 +48,7 @@ class Recording:
                 raise UserError(
                     f"{path} is not a recording: it is not an HDF5 file. A log needs `import` first."
                 )
-            self._file = h5py.File(path, "r", rdcc_nbytes=0, locking=False)
+            self._file = h5py.File(path, "r", rdcc_nbytes=0)
         except OSError as error:
             raise UserError(
                 f"Cannot open the recording {path}: it is damaged or unreadable ({error})."
@@ -180,7 +180,7 @@ class Recording:
 def session_of(path: Path) -> str | None:
     """The identity of the session in a file, if the file can be read at all."""
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with h5py.File(path, "r") as file:
             return str(file.attrs.get("session", ""))
     except (OSError, KeyError, RuntimeError):
         return None

@@ -6,7 +6,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from groundstation.telemetry.block import Array
-from groundstation.telemetry.gaps import find_gaps
+from groundstation.telemetry.gaps import SHORTEST_GAP, find_gaps
 from groundstation.telemetry.pyramid import Nodes
 from groundstation.telemetry.queries import Curve, Envelope
 from groundstation.telemetry.series import Series
@@ -45,10 +45,8 @@ def envelope(series: Series, query: Envelope) -> Curve:
     if query.index is not None:
         bounds = [(low[:, query.index], high[:, query.index]) for low, high in bounds]
     # With time as the last axis, in which NumPy gathers and reduces far faster.
-    low, high = (
-        np.concatenate([one.T for one in side], axis=-1).take(bins.order, axis=-1)
-        for side in zip(*bounds, strict=True)
-    )
+    low, high = (np.concatenate([one.T for one in side], axis=-1) for side in zip(*bounds, strict=True))
+    low, high = (one.take(bins.order, axis=-1, mode="clip") for one in (low, high))
     if bins.firsts is None:
         return _broken(bins.earliest, low.T, bins.breaks)
     low, high = np.fmin.reduceat(low, bins.firsts, axis=-1), np.fmax.reduceat(high, bins.firsts, axis=-1)
@@ -86,6 +84,8 @@ def _sort_into_bins(series: Series, start: float, end: float, pixels: int) -> _B
 def _after_gap(earliest: Array, latest: Array) -> Array:
     """The space between two nodes is an interval between two samples, so the usual rule applies."""
     spaces = earliest[1:] - np.maximum.accumulate(latest)[:-1]
+    if not len(spaces) or spaces.max() <= SHORTEST_GAP:
+        return np.zeros(len(earliest), bool)
     positive = np.flatnonzero(spaces > 0)
     gaps = find_gaps(spaces[positive])
     if len(gaps):  # the view's first interval has no past to be judged by: judge it by those that follow

@@ -6,7 +6,7 @@ from groundstation.telemetry.block import Array
 
 LOOK_BACK = 9  # intervals
 _PERIODS = 4.5  # so three lost samples in a row are bridged, and four are not
-_SHORTEST = 0.1  # s; scheduling jitter of a fast sender stays under this
+SHORTEST_GAP = 0.1  # s; scheduling jitter of a fast sender stays under this
 _FIRST = 2.0  # s; for the first interval, which has none before it
 
 
@@ -16,7 +16,7 @@ def find_gaps(intervals: Array) -> Array:
     The rule looks only back, so a live stream and its recording get the same answer.
     """
     gaps = np.zeros(len(intervals), bool)
-    if len(suspects := (intervals > _SHORTEST).nonzero()[0]):
+    if len(suspects := (intervals > SHORTEST_GAP).nonzero()[0]):
         padded = np.concatenate([np.full(LOOK_BACK, np.inf), intervals])
         before = np.sort(padded[suspects[:, None] + np.arange(LOOK_BACK)], axis=1)
         middle = np.maximum(np.minimum(suspects, LOOK_BACK) - 1, 0) // 2

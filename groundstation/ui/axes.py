@@ -1,14 +1,19 @@
 """The axes of a plot against time. They move with every frame, and pyqtgraph's take a millisecond each."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
+import numpy as np
 import pyqtgraph as pg
-from PySide6.QtCore import QLineF, QRectF, Qt
-from PySide6.QtGui import QColor, QPainter, QPen
+from PySide6.QtCore import QLineF, QRectF
+from PySide6.QtGui import QColor, QFont, QPainter, QPen, QStaticText, QTransform
 
+from groundstation.ui.theme import Theme
+
+_Layout = tuple[list[QLineF], QLineF, list[tuple[float, float, QStaticText]]]  # grid, axis and labels
 _GAP, _TICK = 5, 4  # px
-_GRID = 0.12  # opacity
+_GRID = 0.14  # of the way from the background's colour to the axis's
 
 
 def ticks(low: float, high: float, most: float) -> tuple[list[float], float]:
@@ -29,13 +34,31 @@ def tick_labels(values: list[float], step: float) -> list[str]:
     return [f"{value:.{digits}e}" if value else "0" for value in values]
 
 
+@lru_cache(maxsize=1024)
+def _typeset(text: str, font: str) -> tuple[QStaticText, float]:
+    """With its width."""
+    typeset, face = QStaticText(text), QFont()
+    face.fromString(font)
+    typeset.prepare(QTransform(), face)
+    return typeset, typeset.size().width()
+
+
 class _Axis(pg.AxisItem):  # type: ignore[misc]
-    def __init__(self, side: str) -> None:
+    def __init__(self, side: str, theme: Theme) -> None:
         self._bounds = QRectF()
         super().__init__(side)
+        panel, ink = np.array([QColor(one).getRgb() for one in (theme.panel, theme.faint)])
+        self._grid, self._ink = (
+            QPen(QColor(*map(round, panel + _GRID * (ink - panel))), 0),
+            QPen(QColor(theme.faint), 0),
+        )
 
     def boundingRect(self) -> QRectF:
         return self._bounds
+
+    def setRange(self, low: float, high: float) -> None:
+        self.range = [low, high]
+        self.update()
 
     def linkToView(self, view: Any) -> None:
         super().linkToView(view)
@@ -44,62 +67,59 @@ class _Axis(pg.AxisItem):  # type: ignore[misc]
 
     def _measure(self) -> None:
         self.prepareGeometryChange()
+        self.setZValue(self.linkedView().zValue() - 1)  # the grid is opaque, which is quicker
         self._plot = self.mapRectFromParent(self.linkedView().geometry())
         self._bounds = self._plot.united(self.rect()).adjusted(-30, -8, 10, 8)
 
     def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
         if self._bounds.isEmpty():
             return
-        painter.setFont(self.style["tickFont"])
-        grid = QColor(self.pen().color())
-        grid.setAlphaF(_GRID)
-        lines, edge, texts = self._lay_out(self._plot, painter.fontMetrics().height())
-        painter.setPen(QPen(grid, 0))
+        painter.setFont(font := self.style["tickFont"])
+        lines, edge, texts = self._lay_out(font.toString(), painter.fontMetrics().height())
+        painter.setPen(self._grid)
         painter.drawLines(lines)
-        painter.setPen(QPen(self.pen().color(), 0))
+        painter.setPen(self._ink)
         painter.drawLine(edge)
-        for area, alignment, text in texts if self.style["showValues"] else ():
-            painter.drawText(area, alignment | Qt.TextFlag.TextDontClip, text)
+        for x, y, text in texts if self.style["showValues"] else ():
+            painter.drawStaticText(round(x), round(y), text)
 
-    def _lay_out(self, plot: QRectF, line: int) -> tuple[list[QLineF], QLineF, list[tuple[QRectF, int, str]]]:
-        """The grid's lines, the axis's own, and the labels. `line` is the height of one."""
+    def _lay_out(self, font: str, line: int) -> _Layout:
+        """`line` is the height of one of text."""
         raise NotImplementedError
 
 
 class TimeAxis(_Axis):
     """Each tick carries the unit, which saves the height of a title."""
 
-    def __init__(self) -> None:
-        super().__init__("bottom")
+    def __init__(self, theme: Theme) -> None:
+        super().__init__("bottom", theme)
 
-    def _lay_out(self, plot: QRectF, line: int) -> tuple[list[QLineF], QLineF, list[tuple[QRectF, int, str]]]:
-        low, high = self.range
-        values, step = ticks(low, high, plot.width() / (5 * line))
-        places = [plot.left() + (value - low) / (high - low) * plot.width() for value in values]
-        decimals = max(0, -math.floor(math.log10(step) + 1e-9))
-        texts = [
-            (QRectF(x - 50, plot.bottom() + _GAP, 100, line), Qt.AlignmentFlag.AlignHCenter.value, text)
-            for x, value in zip(places, values, strict=True)
-            if x + len(text := f"{value:.{decimals}f} s") * line / 4 < plot.right() + 10
-        ]
-        lines = [QLineF(x, plot.top(), x, plot.bottom() + _TICK) for x in places]
-        return lines, QLineF(plot.bottomLeft(), plot.bottomRight()), texts
+    def _lay_out(self, font: str, line: int) -> _Layout:
+        (low, high), (left, top, right, bottom) = self.range, self._plot.getCoords()
+        values, step = ticks(low, high, (right - left) / (5 * line))
+        decimals, lines, texts = max(0, -math.floor(math.log10(step) + 1e-9)), [], []
+        for value in values:
+            x = left + (value - low) / (high - low) * (right - left)
+            text, width = _typeset(f"{value:.{decimals}f} s", font)
+            lines.append(QLineF(x, top, x, bottom + _TICK))
+            if x + width / 2 < right + 10:
+                texts.append((x - width / 2, bottom + _GAP, text))
+        return lines, QLineF(left, bottom, right, bottom), texts
 
 
 class ValueAxis(_Axis):
-    def __init__(self) -> None:
-        super().__init__("left")
+    def __init__(self, theme: Theme) -> None:
+        super().__init__("left", theme)
 
-    def _lay_out(self, plot: QRectF, line: int) -> tuple[list[QLineF], QLineF, list[tuple[QRectF, int, str]]]:
-        low, high = self.range
-        values, step = ticks(low, high, plot.height() / (1.6 * line))
+    def _lay_out(self, font: str, line: int) -> _Layout:
+        (low, high), (left, top, right, bottom) = self.range, self._plot.getCoords()
+        values, step = ticks(low, high, (bottom - top) / (1.6 * line))
         if len(values) < 2:
-            values, step = ticks(low, high, plot.height() / (0.9 * line))
-        places = [plot.bottom() - (value - low) / (high - low) * plot.height() for value in values]
-        right = Qt.AlignmentFlag.AlignRight.value
-        texts = [
-            (QRectF(plot.left() - _GAP - 100, max(y - line / 2, plot.top() - 6), 100, line), right, text)
-            for y, text in zip(places, tick_labels(values, step), strict=True)
-        ]
-        lines = [QLineF(plot.left() - _TICK, y, plot.right(), y) for y in places]
-        return lines, QLineF(plot.topLeft(), plot.bottomLeft()), texts
+            values, step = ticks(low, high, (bottom - top) / (0.9 * line))
+        lines, texts = [], []
+        for value, label in zip(values, tick_labels(values, step), strict=True):
+            y = bottom - (value - low) / (high - low) * (bottom - top)
+            text, width = _typeset(label, font)
+            lines.append(QLineF(left - _TICK, y, right, y))
+            texts.append((left - _GAP - width, max(y - line / 2, top - 6), text))
+        return lines, QLineF(left, top, left, bottom), texts

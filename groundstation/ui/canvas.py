@@ -7,7 +7,7 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QEvent, QObject, Qt
 from PySide6.QtGui import QColor, QFont, QMouseEvent, QPainterPath
-from PySide6.QtWidgets import QGraphicsPathItem, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QGraphicsPathItem, QGraphicsScene, QVBoxLayout, QWidget
 
 from groundstation.telemetry.block import Array
 from groundstation.ui.theme import Theme
@@ -32,6 +32,7 @@ class Canvas(QWidget):
         self.widget.setAcceptDrops(False)  # so that drops reach the panel, and the dock around it
         self.widget.viewport().installEventFilter(self)
         self.widget.setMinimumSize(120, 60)
+        self.widget.scene().setItemIndexMethod(QGraphicsScene.ItemIndexMethod.NoIndex)  # they all move
         self.plot = self.widget.getPlotItem()
         self.box = self.plot.getViewBox()
         self.box.disableAutoRange()
@@ -47,6 +48,7 @@ class Canvas(QWidget):
             axis.enableAutoSIPrefix(False)
             axis.setStyle(tickFont=font, maxTickLevel=1, maxTextLevel=1)
             axis.label.setFont(font)
+            axis.label.setCacheMode(axis.CacheMode.DeviceCoordinateCache)
         self.hint = Label(tone="faint", wrap=True)
         self.hint.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.hint.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
@@ -166,11 +168,12 @@ def faded(colour: str | QColor, alpha: float) -> QColor:
 
 
 def extent(values: Array) -> tuple[float, float] | None:
-    usable = values[abs(values) < LARGEST]
+    is_usable = abs(values) < LARGEST
+    usable = values if is_usable.all() else values[is_usable]
     return (float(usable.min()), float(usable.max())) if usable.size else None
 
 
 def within_reach(values: Array, low: float, high: float) -> Array:
     """Pulls in values far outside a view, which then show as lines that leave it."""
     reach = 100 * (high - low)
-    return np.asarray(np.clip(values, low - reach, high + reach))
+    return np.asarray(np.minimum(np.maximum(values, low - reach), high + reach))

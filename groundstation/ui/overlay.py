@@ -25,7 +25,7 @@ def predicted(
                 np.array([time, *prediction.bands[channel].arrays()])[:, shown],
                 np.full((4, 1), np.nan),
             ]
-    return np.hstack(pieces)
+    return np.hstack(pieces) if pieces[1:] else pieces[0]
 
 
 class Overlay:

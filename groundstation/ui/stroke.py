@@ -1,14 +1,17 @@
 """A curve against time that stays quick to paint however noisy it is."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, QSize
-from PySide6.QtGui import QBitmap, QImage, QPainter, QTransform
+from PySide6.QtGui import QBitmap, QPainter
 
 from groundstation.telemetry.block import Array
 
+_MOST_SMOOTHED = 1500  # points that are still quick to antialias
+_SPIKE = 4  # px; what is taller shows even between two dashes
 _MOST_TRAVEL = 5  # widths of the plot that a line may go up and down, and still be worth its dashes
 
 
@@ -20,6 +23,12 @@ class Stroke(pg.PlotCurveItem):  # type: ignore[misc]
 
     _bounds = QRectF()
 
+    def show_points(self, x: Array, y: Array) -> None:
+        """As `setData`, without telling the plot of new bounds."""
+        self.xData, self.yData, self.path, self._lineSegmentsRendered = x, y, None, False
+        self.opts["antialias"] = len(x) < _MOST_SMOOTHED
+        self.update()
+
     def boundingRect(self) -> QRectF:
         """The whole plot, which is far quicker to find than the curve's own bounds."""
         return self._bounds
@@ -30,28 +39,40 @@ class Stroke(pg.PlotCurveItem):  # type: ignore[misc]
         self._bounds = box.viewRect() if isinstance(box, pg.ViewBox) else QRectF()
 
     def paint(self, painter: QPainter, option: Any, widget: Any) -> None:
-        to_device = painter.deviceTransform()
-        if self.xData is None or len(self.xData) < 200 or not (self.xData[1:] >= self.xData[:-1]).all():
-            super().paint(painter, option, widget)
-            return
+        x, to_device = self.xData, painter.deviceTransform()
         area = to_device.mapRect(self._bounds).toAlignedRect()
-        x = self.xData * to_device.m11() + (to_device.dx() - area.left())
-        y = self.yData * to_device.m22() + (to_device.dy() - area.top())
-        y = np.minimum(np.maximum(y, -1), area.height())
-        if area.isEmpty() or np.fmax(abs(y[1:] - y[:-1]), 0).sum() < _MOST_TRAVEL * area.width():
+        width, height, across = area.width(), area.height(), to_device.m11()
+        if x is None or len(x) < 200 or height < 1 or not (x[1:] >= x[:-1]).all():
             super().paint(painter, option, widget)
             return
-        top, bottom = bars(x, y, area.width())
-        if not (bottom >= top).any():
+        x = x * across + (to_device.dx() - area.left())
+        y = (self.yData * to_device.m22() + (to_device.dy() - area.top())).clip(-1, height)
+        is_noisy = np.fmax(abs(y[1:] - y[:-1]), 0).sum() > _MOST_TRAVEL * width
+        if not is_noisy and self.opts["antialias"]:
+            super().paint(painter, option, widget)
             return
-        first, last = max(0, int(top.min())), min(area.height() - 1, int(bottom.max()))
+        top, bottom = bars(x, y, width)
+        pen = self.opts["pen"]
+        if not is_noisy and (dashes := pen.dashPattern()):
+            blanks = _blanks(tuple(dashes), width, painter.device().devicePixelRatioF())
+            bottom[blanks[bottom[blanks] - top[blanks] < _SPIKE]] = -1
+        first, last = max(0, int(top.min())), min(height - 1, int(bottom.max()))
+        if first > last:
+            return
         rows = np.arange(first, last + 1, dtype=np.int16)[:, None]
-        bits = np.packbits((rows >= top) & (rows <= bottom), axis=1)
-        bitmap = QBitmap.fromData(QSize(area.width(), len(rows)), bits.tobytes(), QImage.Format.Format_Mono)
-        painter.setPen(self.opts["pen"].color())
-        painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        painter.setTransform(to_device.inverted()[0] * QTransform(painter.transform()))
-        painter.drawPixmap(area.left(), area.top() + first, bitmap)
+        bits = np.packbits((rows >= top) & (rows <= bottom), axis=1, bitorder="little")
+        painter.setPen(pen)
+        painter.setTransform(to_device.inverted()[0], combine=True)
+        painter.drawPixmap(
+            area.left(), area.top() + first, QBitmap.fromData(QSize(width, len(rows)), bits.tobytes())
+        )
+
+
+@lru_cache(maxsize=64)
+def _blanks(dashes: tuple[float, ...], width: int, scale: float) -> Array:
+    """The columns between the dashes."""
+    ends = scale * np.cumsum(np.add(dashes, [1, 0] * (len(dashes) // 2)))
+    return np.flatnonzero(np.searchsorted(ends, np.arange(width) % ends[-1], side="right") % 2)
 
 
 def bars(x: Array, y: Array, width: int) -> tuple[Array, Array]:
@@ -64,5 +85,5 @@ def bars(x: Array, y: Array, width: int) -> tuple[Array, Array]:
         np.fmin.at(top, columns, y)
         np.fmax.at(bottom, columns, y)
     empty = np.isnan(top)
-    top[empty], bottom[empty] = 32767, -1
+    top[empty], bottom[empty] = 32000, -1
     return np.floor(top).astype(np.int16), np.floor(bottom).astype(np.int16)

@@ -11,6 +11,12 @@ from groundstation.ui.canvas import Canvas, faded
 from groundstation.ui.session import Session
 from groundstation.ui.theme import Theme
 
+_MARKS = {
+    "step": ("faint", 0.6, Qt.PenStyle.DotLine),
+    "command": ("simulated", 0.55, Qt.PenStyle.DashLine),
+    "note": ("good", 0.6, Qt.PenStyle.DashDotDotLine),
+    "alarm": ("caution", 0.7, Qt.PenStyle.DashDotLine),
+}
 _AXIS_WIDTH = 9  # characters; the same for all plots, so that their time axes line up
 
 
@@ -19,6 +25,14 @@ class _TimeBox(pg.ViewBox):  # type: ignore[misc]
 
     spanned = Signal(float, float, bool)  # by a drag with Shift held; and whether it has ended
     _is_spanning = False
+
+    def show_range(self, across: list[float], up: list[float]) -> None:
+        """As `setRange`, for a plot with no limits, links or aspect to keep."""
+        self.state["targetRange"], self.state["viewRange"] = [across, up], [list(across), list(up)]
+        for side, shown in (("bottom", across), ("left", up)):
+            self.parentItem().getAxis(side).setRange(*shown)
+        self._matrixNeedsUpdate = True
+        self.updateMatrix()  # or pyqtgraph does it while painting, which asks for another paint
 
     def wheelEvent(self, event: Any, axis: int | None = None) -> None:
         super().wheelEvent(event, axis or 0)
@@ -38,9 +52,13 @@ class AlongTime(Canvas):
     """A plot with seconds along the bottom, and a cursor."""
 
     def __init__(self, theme: Theme) -> None:
-        super().__init__(theme, _TimeBox(enableMenu=False), {"bottom": TimeAxis(), "left": ValueAxis()})
+        super().__init__(
+            theme, _TimeBox(enableMenu=False), {"bottom": TimeAxis(theme), "left": ValueAxis(theme)}
+        )
         self.plot.getAxis("left").setWidth(_AXIS_WIDTH * self.fontMetrics().horizontalAdvance("0"))
         self.plot.getAxis("bottom").setHeight(self.fontMetrics().height() + 5)
+        self.widget.setViewportUpdateMode(self.widget.ViewportUpdateMode.FullViewportUpdate)
+        self.widget.viewport().setAttribute(Qt.WidgetAttribute.WA_OpaquePaintEvent)
         self.cursor_line = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.faint)))
         self.cursor_line.hide()
         self.titles["bottom"] = "Time (s)"
@@ -48,7 +66,7 @@ class AlongTime(Canvas):
     @property
     def pixels(self) -> int:
         """Rounded, so that a slight resize asks the same question."""
-        return 100 * max(2, round(self.width() * self.devicePixelRatioF() / 100))
+        return 100 * max(2, round((self.width() - 80) * self.devicePixelRatioF() / 100))
 
     def x_at(self, position: QPointF) -> float | None:
         inside = self.box.sceneBoundingRect().contains(position)
@@ -68,15 +86,9 @@ class TimeCanvas(AlongTime):
         )
         self._span.hide()
         self.box.spanned.connect(self._spanned)
-        self._marks = {
-            "step": self.curve(faded(theme.faint, 0.6), Qt.PenStyle.DotLine),
-            "command": self.curve(faded(theme.simulated, 0.55), Qt.PenStyle.DashLine),
-            "note": self.curve(faded(theme.good, 0.6), Qt.PenStyle.DashDotDotLine),
-            "alarm": self.curve(faded(theme.caution, 0.7), Qt.PenStyle.DashDotLine),
-        }
+        self._marks: dict[str, Any] = {}  # made when first needed, since every item slows a change of range
         self._playhead = self.add(pg.InfiniteLine(pen=pg.mkPen(theme.text)))
         self._playhead.hide()
-        self.passing += self._marks.values()
         self.box.sigRangeChangedManually.connect(self._moved)
         self.widget.scene().sigMouseMoved.connect(self._hovered)
         self.widget.scene().sigMouseClicked.connect(self._clicked)
@@ -94,17 +106,10 @@ class TimeCanvas(AlongTime):
         if view.zoom:  # the mouse may have moved it since the data was asked for
             start, end = view.zoom
         shown = (start, end, low, high, len(self._session.marks))
-        if shown != self._shown:
+        if shown != self._shown and low < high and start < end:
             self._shown = shown
-            self.box.setRange(xRange=(start - view.origin, end - view.origin), yRange=(low, high), padding=0)
-            self.box.updateMatrix()  # or pyqtgraph does it while painting, which asks for another paint
-            for kind, item in self._marks.items():
-                marks = (mark for mark in self._session.marks if mark.kind == kind)
-                times = np.unique([mark.time - view.origin for mark in marks if start <= mark.time <= end])
-                if len(times) or item.isVisible():
-                    ends = np.tile([low, high], len(times))
-                    item.setData(np.repeat(times, 2), ends, connect="pairs", antialias=False)
-                    item.setVisible(bool(len(times)))
+            self.box.show_range([start - view.origin, end - view.origin], [low, high])
+            self._draw_marks(start, end, low, high)
         for line, time in ((self._playhead, view.playhead), (self.cursor_line, view.cursor)):
             line.setVisible(time is not None)
             if time is not None:
@@ -116,6 +121,21 @@ class TimeCanvas(AlongTime):
         if view.selection:
             self._span.setRegion([time - view.origin for time in view.selection])
         return low, high
+
+    def _draw_marks(self, start: float, end: float, low: float, high: float) -> None:
+        session = self._session
+        times: dict[str, set[float]] = {kind: set() for kind in self._marks}
+        for mark in session.marks:
+            if start <= mark.time <= end and mark.kind in _MARKS:
+                times.setdefault(mark.kind, set()).add(mark.time - session.view.origin)
+        for kind, own in times.items():
+            if kind not in self._marks:
+                colour, alpha, style = _MARKS[kind]
+                self._marks[kind] = self.curve(faded(getattr(self.theme, colour), alpha), style)
+                self.passing.append(self._marks[kind])
+            self._marks[kind].setData(
+                np.repeat(sorted(own), 2), np.tile([low, high], len(own)), connect="pairs", antialias=False
+            )
 
     def marks(self) -> list[tuple[str, float]]:
         return [

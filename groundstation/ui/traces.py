@@ -24,7 +24,6 @@ Look = tuple[QColor, Qt.PenStyle]
 STYLES = (Qt.PenStyle.SolidLine, Qt.PenStyle.DashLine, Qt.PenStyle.DotLine, Qt.PenStyle.DashDotLine)
 _MOST_SHADED = 12  # curves; among more, a shade would pass for another vehicle's hue
 _MOST_DOTS = 2000
-_MOST_SMOOTHED = 1500  # points that are still quick to antialias
 
 
 def looks(channels: Sequence[Channel], session: Session) -> list[Look]:
@@ -51,18 +50,21 @@ class Trace:
         unit = "%" if channel.units == "share" else unit
         source, scale = wording.DISPLAY_UNITS.get(unit or "", (None, 1.0))
         self.units, self.scale = (str(unit), scale) if channel.units == source else (channel.units, 1.0)
-        self.overlay = Overlay(canvas, look[0])
-        self.line = canvas.add(Stroke(pen=pg.mkPen(look[0], style=look[1])))
-        self._dots = canvas.add(pg.ScatterPlotItem(size=4, pen=None, brush=look[0]))
+        self.overlay: Overlay | None = None  # like the dots, it is made when first needed
+        self.line = canvas.add(Stroke(pen=pg.mkPen(look[0], style=look[1]), connect="finite"))
+        self._canvas = canvas
+        self._dots: Any = None
         self._drawn: tuple[Curve, float, float] | None = None
 
     @property
     def items(self) -> tuple[Any, ...]:
-        return self.line, self._dots, *self.overlay.items
+        return self.line, *([self._dots] if self._dots else []), *(self.overlay.items if self.overlay else ())
 
     def scaled(self, curve: Curve) -> Array:
+        values = curve.values if curve.values.ndim == 1 else curve.values[:, self.channel.index]
+        if self.scale == 1:
+            return values
         with np.errstate(over="ignore"):
-            values = curve.values if curve.values.ndim == 1 else curve.values[:, self.channel.index]
             return np.asarray(values * self.scale)
 
     def draw(self, curve: Curve, origin: float, low: float, high: float) -> None:
@@ -71,13 +73,20 @@ class Trace:
         self._drawn = (curve, low, high)
         self._plot(curve.time - origin, within_reach(self.scaled(curve), low, high))
 
+    def predict(self, rows: Array, origin: float) -> None:
+        if rows.size and self.overlay is None:
+            self.overlay = Overlay(self._canvas, self._colour)
+        if self.overlay:
+            self.overlay.draw(rows, origin, self.scale)
+
     def _plot(self, time: Array, values: Array) -> None:
-        self.line.setData(time, values, connect="finite", antialias=len(time) < _MOST_SMOOTHED)
+        self.line.show_points(time, values)
         blank = np.concatenate([[True], np.isnan(values), [True]])
         alone = np.flatnonzero(~blank[1:-1] & blank[:-2] & blank[2:])[:_MOST_DOTS]  # no line shows these
-        if len(alone) or self._dots.isVisible():
+        if len(alone) and self._dots is None:
+            self._dots = self._canvas.add(pg.ScatterPlotItem(size=4, pen=None, brush=self._colour))
+        if self._dots is not None and (len(alone) or len(self._dots.data)):
             self._dots.setData(time[alone], values[alone])
-            self._dots.setVisible(bool(len(alone)))
 
     def entry(self, row: Row | None, moment: float, session: Session) -> Entry:
         channel, view = self.channel, session.view
@@ -107,4 +116,4 @@ class Band(Trace):
         return np.concatenate([values, [np.nan], -values])
 
     def _plot(self, time: Array, values: Array) -> None:
-        self.line.setData(np.concatenate([time, [0.0], time]), values, connect="finite")
+        self.line.show_points(np.concatenate([time, [0.0], time]), values)

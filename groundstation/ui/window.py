@@ -25,6 +25,7 @@ from groundstation.ui.workspace import Workspace
 
 _POLL = 5  # ms
 _FRAME = 0.033  # s between frames, at the least
+_STILL = 0.1  # s, likewise, in a replay that nobody moves
 _SETTLING_FRAMES = 4  # for the outline, the data, and the sizes that follow from both
 
 
@@ -44,6 +45,7 @@ class SessionWindow(QMainWindow):
         self._open: tuple[Frame, Pending[Outline]] | None = None  # asked, and not yet answered
         self._draws: dict[object, Draw] = {}  # each part's last
         self._asked_at = self._drawn_at = time.monotonic()
+        self._seen: dict[str, object] = {}  # the view, as it was for the last frame
         self._may_close = isinstance(feed, FileFeed)
         self._question: QWidget | None = None
         self._furnish(layout)
@@ -137,14 +139,18 @@ class SessionWindow(QMainWindow):
         if self._open is None:
             now = time.monotonic()
             self.session.view.advance(now - self._asked_at)
-            self._asked_at = now
+            self._asked_at, self._seen = now, dict(vars(self.session.view))
             self._open = self._gather()
             self.session.feed.request(list(self._open[0].questions))
         self._collect()
 
     def _tick(self) -> None:
         """Only one frame is ever on its way, so a slow window skips frames and never falls behind."""
-        self.refresh() if time.monotonic() - self._asked_at >= _FRAME else self._collect()
+        view = self.session.view
+        is_still = not (view.is_live or view.playing) and vars(view) == self._seen and self.session.is_loaded
+        self.refresh() if time.monotonic() - self._asked_at >= (
+            _STILL if is_still else _FRAME
+        ) else self._collect()
 
     def _collect(self) -> None:
         feed = self.session.feed

@@ -68,7 +68,7 @@ def _stock(path):
         QApplication.processEvents()
         QApplication.processEvents()
 
-    times = _timed(frame, 20)
+    times = _timed(frame, 7)
     widget.close()
     return statistics.median(times)
 
@@ -82,7 +82,7 @@ def _ours(application, path):
         view.set_zoom((number + 1) * view.end / 14_400, view.end * (1 + (number - 100) / 14_400))
         _next_frame(window)
 
-    times = _timed(frame, 100)
+    times = _timed(frame, 40)
     window.close_now()
     return statistics.median(times)
 
@@ -91,7 +91,7 @@ def frame(folder):
     """Six plots of three noisy curves, with nearly all of the data in view and the range moved each frame."""
     application, paths = Application(), [loads.long_recording(folder, rows) for rows in (1_440_000, 144_000)]
     stock, own, tenth = np.median(
-        [(_stock(paths[0]), *(_ours(application, one) for one in paths)) for _ in range(3)], axis=0
+        [(_stock(paths[0]), *(_ours(application, one) for one in paths)) for _ in range(9)], axis=0
     )
     yield f"ours {own:.1f} ms, stock pyqtgraph {stock:.0f} ms: {stock / own:.1f} times faster"
     yield f"a tenth of the length: {tenth:.1f} ms, so the whole takes {own / tenth - 1:+.0%}"

@@ -74,7 +74,7 @@ class PlotPanel(Panel):
             values = [trace.scaled(curve.value) for trace, curve in zip(traces, curves, strict=True)]
             bands = [predicted(session.predictions, one.name, *span[:2]) for one in channels]
             for trace, band in zip(traces, bands, strict=True):
-                trace.overlay.draw(band, view.origin, trace.scale)
+                trace.predict(band, view.origin)
                 values.append(trace.scale * band[1:].ravel())
             if self.spec.with_limits:
                 values.append(np.array([line.value() for line in self.limit_lines]))
