@@ -7,7 +7,7 @@ with connect() as station:
         station.wait_until(f"{name}/state/converged", bool)
 
     plan = station.plan("line-up")
-    closest = plan.rehearse(flights=2)["Closest approach"]
+    closest = plan.rehearse(flights=2)["closest_approach"]
     print(f"Closest approach: {closest.least:.3f} m")
     plan.send().wait()
 

@@ -5,21 +5,16 @@ import weakref
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from groundstation.errors import UserError
 from groundstation.station.sources import reading
 from groundstation.telemetry.channels import split_name
+from groundstation.telemetry.samples import Samples
 
 __all__ = ["Channels", "Samples", "UserError", "load"]
-
-
-class Samples(NamedTuple):
-    time: NDArray[np.float64]  # s, session time, in order
-    values: NDArray[Any]  # a row for each time, in SI units; NaN where a value is absent
 
 
 class Channels(Mapping[str, Samples]):
@@ -41,6 +36,12 @@ class Channels(Mapping[str, Samples]):
         order = np.argsort(block.session_time, kind="stable")
         values = block.fields[field][order]
         return Samples(block.session_time[order], values if index is None else values[:, index])
+
+    def __contains__(self, channel: object) -> bool:
+        try:
+            return isinstance(channel, str) and bool(self._find(channel))
+        except KeyError:
+            return False
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._series)

@@ -4,13 +4,12 @@ import math
 import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
-import numpy as np
-import numpy.typing as npt
+import msgspec
 from msgspec.structs import replace
 
-from groundstation.commanding import orders, words
+from groundstation.commanding import order_files, orders, words
 from groundstation.commanding.maneuvers import read_maneuver
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
@@ -20,19 +19,20 @@ from groundstation.station.follower import PAUSE, Follower
 from groundstation.station.identity import identify
 from groundstation.telemetry.channels import split_name
 from groundstation.telemetry.queries import Envelope, Latest
+from groundstation.telemetry.samples import Samples
 
-__all__ = ["Console", "Draft", "Figure", "NotCompleted", "Outcome", "Sent", "UserError", "connect"]
+__all__ = ["Console", "Draft", "Figure", "NotCompleted", "Outcome", "Samples", "Sent", "UserError", "connect"]
 _POINTS = 16384
 
 
-class Outcome(NamedTuple):
+class Outcome(msgspec.Struct, frozen=True):
     vehicle: str
     stage: str
     reason: str
     achieved: tuple[float, ...] | None  # an impulse's Δv (m/s), once it has been measured
 
 
-class Figure(NamedTuple):
+class Figure(msgspec.Struct, frozen=True):
     """Over a rehearsal's flights, in SI units."""
 
     mean: float
@@ -81,19 +81,19 @@ class Draft:
             raise UserError(refusal)
         return list(map(words.check_line, verdict.checks))
 
-    def rehearse(self, flights: int = protocol.FLIGHTS) -> dict[str, Figure]:
-        """The figures by name. Raises UserError if a flight goes wrong."""
+    def rehearse(self, *, flights: int = protocol.FLIGHTS) -> dict[str, Figure]:
+        """The figures by name, as `closest_approach`. Raises UserError if a flight goes wrong."""
         prediction = self._follower.rehearse(self._order, flights)
         if prediction.problems:
             raise UserError(f"In the rehearsal, {'; '.join(prediction.problems)}.")
-        return {one.label: Figure(one.mean, one.least, one.most) for one in prediction.figures}
+        return {one.key: Figure(one.mean, one.least, one.most) for one in prediction.figures}
 
     def arm(self) -> Self:
         """Anything that thrusts must be armed, for each send. It lapses after 10 s, or at an abort."""
         self._armed = self._client.arm()
         return self
 
-    def send(self, override: str | None = None) -> Sent:
+    def send(self, *, override: str | None = None) -> Sent:
         """Raises UserError if nothing was sent. `override` is the reason to send it against the checks."""
         armed, self._armed = self._armed, None
         if armed is None and self._client.judge(self._order).thrusts:
@@ -132,13 +132,11 @@ class Console:
             raise UserError(f"{topic}/{field} has no element {index}.")
         return value[index]
 
-    def history(
-        self, channel: str, start: float, end: float
-    ) -> tuple[npt.NDArray[np.float64], npt.NDArray[np.float64]]:
+    def history(self, channel: str, start: float, end: float) -> Samples:
         """Times and values, with NaN at gaps. Over 32,768 samples are reduced to their extremes."""
         topic, field, index = split_name(channel)
         (curve,) = self._client.ask(Envelope(topic, field, start, end, _POINTS, index))[1]
-        return curve.time, curve.values
+        return Samples(curve.time, curve.values)
 
     def wait_until(self, channel: str, condition: Callable[[Any], object], timeout: float = 30.0) -> Any:
         """Returns the value that met the condition, or raises TimeoutError."""
@@ -152,10 +150,10 @@ class Console:
         return value
 
     def plan(self, file: str | Path, *, vehicles: Sequence[str] = (), at: float | None = None) -> Draft:
-        return self._draft(replace(orders.upload("plan", str(file), vehicles), at=at))
+        return self._draft(replace(order_files.upload("plan", str(file), vehicles), at=at))
 
     def gains(self, file: str | Path, *, vehicles: Sequence[str] = (), at: float | None = None) -> Draft:
-        return self._draft(replace(orders.upload("gains", str(file), vehicles), at=at))
+        return self._draft(replace(order_files.upload("gains", str(file), vehicles), at=at))
 
     def start(self, *, vehicles: Sequence[str] = (), at: float | None = None) -> Draft:
         return self._draft(Order("start", tuple(vehicles), at=at))
@@ -169,9 +167,9 @@ class Console:
     def mode(self, name: str, *, vehicles: Sequence[str] = (), at: float | None = None) -> Draft:
         return self._draft(orders.mode(name, vehicles, at))
 
-    def abort(self) -> Sent:
+    def abort(self, *, vehicles: Sequence[str] = ()) -> Sent:
         """At once. Raises UserError if it misses any vehicle; the others still get it."""
-        sent = self._client.send(Order("abort"))
+        sent = self._client.send(Order("abort", tuple(vehicles)))
         if sent.missed:
             raise UserError(" ".join(sent.missed))
         return Sent(self._client, self._follower, sent.ids)

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from groundstation.commanding import onboard
-from groundstation.commanding.orders import Order, upload
+from groundstation.commanding.order_files import upload
+from groundstation.commanding.orders import Order
 from groundstation.review.metrics import measure
 from groundstation.simulation import rehearsal
 from groundstation.simulation.forecast import predict

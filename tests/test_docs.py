@@ -8,7 +8,7 @@ import pytest
 
 from groundstation.archive.logs.column_map import load_map
 from groundstation.commanding.maneuvers import read_maneuver
-from groundstation.commanding.orders import read_impulse, upload
+from groundstation.commanding.order_files import read_impulse, upload
 from groundstation.link.sockets import free_endpoints
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT
 from groundstation.sweeps.study import load_study, points_of

@@ -87,6 +87,10 @@ def test_a_prediction_includes_the_burn_before_it_and_outlasts_one_that_is_only_
         until(lambda: predictions() and predictions()[-1].message.startswith("Watching"))
         height = predictions()[-1].detail["bands"]["sat2/state/position[2]"]["mean"]
         assert (height[25] - height[5]) / 20 == pytest.approx(0.01, abs=0.002)
-        tagged = station.impulse("sat1", (0, -0.004, 0), at=station.clock("sat1") + 500).arm().send("far off")
+        tagged = (
+            station.impulse("sat1", (0, -0.004, 0), at=station.clock("sat1") + 500)
+            .arm()
+            .send(override="far off")
+        )
         until(lambda: tagged.outcomes()[0].stage == "accepted")
         assert predictions()[-1].message.startswith("Watching")

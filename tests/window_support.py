@@ -1,7 +1,7 @@
 """Looks at and handles real widgets."""
 
 import numpy as np
-from PySide6.QtCore import QPoint, QPointF, Qt
+from PySide6.QtCore import QMimeData, QPoint, QPointF, Qt, QUrl
 from PySide6.QtGui import (
     QAction,
     QColor,
@@ -17,6 +17,7 @@ from PySide6.QtWidgets import QAbstractButton, QApplication, QFileDialog, QLineE
 
 import support
 from groundstation.ui.confirmation import Confirmation
+from groundstation.ui.forms import Form
 
 
 def until(condition):
@@ -140,3 +141,36 @@ def inked(widget, colour):
     wanted = np.array(QColor(colour).getRgb()[:3], float)
     wanted = (wanted - wanted.mean()) / np.linalg.norm(wanted - wanted.mean())
     return (tint @ wanted > 30) & (tint @ wanted > 0.95 * np.linalg.norm(tint, axis=2))
+
+
+def submit(window, verb, **values):
+    form = dialog(window, Form)
+    for key, value in values.items():
+        field = form.fields[key.replace("__", " ")]
+        field.setCurrentText(value) if hasattr(field, "setCurrentText") else field.setText(value)
+    press(form, verb)
+    return form
+
+
+def listed(window, name):
+    alarms = panel(window, "alarms")
+    numbers = [number for number, item in alarms.items.items() if name in item.text(0)]
+    return (alarms.items[numbers[0]], alarms.controls.get(numbers[0])) if numbers else None
+
+
+def inject(window, fault, **values):
+    until(window.faults_menu.menuAction().isVisible)
+    window.faults_menu.aboutToShow.emit()
+    choose(window.faults_menu, f"{fault}…")
+    return submit(window, "Inject", **values)
+
+
+def drop_files(window, *paths):
+    data = QMimeData()
+    data.setUrls([QUrl.fromLocalFile(path) for path in paths])
+    drop(window, data)
+
+
+def rows(table):
+    items = map(table.topLevelItem, range(table.topLevelItemCount()))
+    return [[item.text(place) for place in range(table.columnCount())] for item in items]

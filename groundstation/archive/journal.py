@@ -59,7 +59,7 @@ class JournalReader:
         with self._path.open("rb") as file:
             start = file.read(len(SIGNATURE))
             if start != SIGNATURE:
-                if re.fullmatch(rb"groundstation journal [2-9]\n", start):
+                if re.fullmatch(rb"groundstation journal ([2-9]\n|[1-9]\d)", start):
                     raise UserError(f"{self._path} needs a newer groundstation.")
                 self.unread *= not SIGNATURE.startswith(start)
                 return

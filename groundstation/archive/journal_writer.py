@@ -14,7 +14,7 @@ from groundstation.archive.journal import SIGNATURE, Opening, Record, encode_rec
 from groundstation.files.whole import sync, sync_folder
 from groundstation.telemetry.frames import Frames
 
-_SYNC_INTERVAL = 0.5  # s
+_SYNC_INTERVAL, _STUCK = 0.5, 60.0  # s
 _MOST_WAITING = 100 << 20  # bytes of telemetry kept in memory while the disk takes none
 _COPY_STEP = 1 << 22  # bytes
 
@@ -29,6 +29,7 @@ class JournalWriter:
         self.destination: Path | None = None  # while it is moving
         self.size = 0  # bytes of whole records in the file
         self.free = shutil.disk_usage(path.parent).free  # bytes
+        self.is_whole = True  # unless a move could not read what had been written
         self.unrecorded = 0  # messages for which there was no room in memory either
         self._head = SIGNATURE + encode_record(opening)
         self._file = io.FileIO(path, "x+")
@@ -41,6 +42,7 @@ class JournalWriter:
         sync_folder(path.parent)
         self._waiting: deque[tuple[bytes, float]] = deque()  # each with when it came
         self._added = self._removed = 0  # bytes; each is changed by one thread only
+        self._stirred = time.monotonic()
         self._change = threading.Condition()
         self._closing = threading.Event()
         self._retired: list[io.FileIO] = []
@@ -59,6 +61,11 @@ class JournalWriter:
         with suppress(IndexError):
             return time.monotonic() - self._waiting[0][1]
         return 0.0
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether the disk has kept the writing thread waiting for very long."""
+        return time.monotonic() - self._stirred > _STUCK
 
     def append(self, record: Record) -> None:
         if isinstance(record, Frames) and self.waiting > _MOST_WAITING:
@@ -101,8 +108,12 @@ class JournalWriter:
         self._closing.set()
         with self._change:
             self._change.notify_all()
-        for thread in self._threads:
-            thread.join()
+        while self._threads[0].is_alive() and not self.is_stuck:
+            self._threads[0].join(_SYNC_INTERVAL)
+        self._threads[1].join(0 if self.is_stuck else _STUCK)
+        if any(thread.is_alive() for thread in self._threads):
+            self.failure = OSError(errno.ETIMEDOUT, "its disk does not answer")
+            return
         for file in (*self._retired, self._file):
             with suppress(OSError):
                 sync(file.fileno()) if not file.closed else None
@@ -126,8 +137,10 @@ class JournalWriter:
 
     def _drain(self) -> None:
         """After a failure it tries again each time, since room may have been made."""
+        self._stirred = time.monotonic()
         try:
             while self._waiting:
+                self._stirred = time.monotonic()
                 self._file.seek(self.size)
                 self.size += _write(self._file, self._waiting[0][0])
                 self._removed += len(self._waiting.popleft()[0])
@@ -174,6 +187,7 @@ class JournalWriter:
                 piece = b""
             if not piece:
                 target.truncate(target.seek(0))
+                self.is_whole = False
                 return _write(target, self._head)
             size += _write(target, piece)
             if size < self.size:

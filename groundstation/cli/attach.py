@@ -9,6 +9,7 @@ def attach(
     endpoint: Annotated[
         str | None, typer.Argument(metavar="[EP]", help="Needed if several stations run.")
     ] = None,
+    station: Annotated[str | None, typer.Option(hidden=True)] = None,  # as the other verbs spell it
     layout: Layout = None,
     operator: Operator = None,
     key: Key = None,
@@ -17,13 +18,13 @@ def attach(
     """Open another window on a running station, with the session's whole history."""
     from groundstation.station import registry
     from groundstation.station.client import StationClient
-    from groundstation.ui.layout_file import load_layout
+    from groundstation.ui.layout_file import kept_layout, load_layout
 
     sign_in(operator, key, observer)
-    chosen = registry.choose(endpoint, "with `attach EP`")
+    chosen = registry.choose(endpoint or station, "with `attach EP`")
     with StationClient(chosen) as client:
-        client.ask()
-    arrangement = load_layout(layout or "live")
+        recording = client.ask()[0].recording
+    arrangement = load_layout(layout) if layout else kept_layout(recording)
     require_display("The station goes on recording.")
     from groundstation.ui.application import Application
 

@@ -1,35 +1,27 @@
-from pathlib import Path
-from typing import Annotated
-
-import msgspec
-import typer
-
-from groundstation.cli.ordering import Json, Station, connect
-from groundstation.cli.terminal import tell, warn
+from groundstation.cli.ordering import Json, Recording, Station
+from groundstation.cli.terminal import print_json, tell, warn
 
 
 def commands(
-    recording: Annotated[
-        Path | None, typer.Argument(metavar="[FILE.h5]", help="Default: the running station.")
-    ] = None,
+    recording: Recording = None,
     station: Station = None,
     as_json: Json = False,
 ) -> None:
     """List a session's commands: who sent each, where it stands, and the countdown to its time tag."""
     from groundstation.commanding.ledger import Ledger
+    from groundstation.station.client import StationClient
     from groundstation.station.follower import Follower
-    from groundstation.station.recordings import open_recording
+    from groundstation.station.sources import opened
 
-    if recording:
-        with open_recording(recording, warn) as opened:
-            ledger, clocks = Ledger(opened.history.events), {}
-    else:
-        with connect(station) as client:
-            follower = Follower(client)
+    with opened(recording, station, warn) as source:
+        if isinstance(source, StationClient):
+            follower = Follower(source)
             ledger, clocks = (
                 follower.ledger,
                 {name: one.clock for name, one in follower.refresh().vehicles.items()},
             )
+        else:
+            ledger, clocks = Ledger(source.history.events), {}
     if as_json:
         rows = [
             one.facts
@@ -39,7 +31,7 @@ def commands(
             }
             for one in ledger.entries.values()
         ]
-        typer.echo(msgspec.json.encode(rows))
+        print_json(rows)
         return
     for entry in ledger.entries.values():
         left = entry.time_left(clocks.get(entry.vehicle))

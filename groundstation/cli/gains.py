@@ -2,15 +2,14 @@ import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-import msgspec
 import typer
 
 from groundstation.cli.ordering import Json, Station, connect
-from groundstation.cli.terminal import tell
+from groundstation.cli.terminal import print_json, tell
 from groundstation.errors import UserError
 
 if TYPE_CHECKING:
-    from groundstation.commanding.design import Draft
+    from groundstation.commanding.design import GainDraft
 
 GainSet = Annotated[str, typer.Argument(metavar="FILE", help="A gain set, or the name of a shipped one.")]
 Triple = tuple[float, float, float] | None
@@ -28,9 +27,9 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Print each loop's gains, poles, margins and step response."""
-    from groundstation.commanding.design import Draft
+    from groundstation.commanding.design import GainDraft
 
-    drafts = {"file": Draft.read(file)} | ({"on_board": _on_board(station)} if on_board else {})
+    drafts = {"file": GainDraft.read(file)} | ({"on_board": _on_board(station)} if on_board else {})
     _print(drafts, list(drafts["file"].loops), as_json)
 
 
@@ -55,13 +54,13 @@ def design(
     as_json: Json = False,
 ) -> None:
     """Redesign one loop of a gain set by LQ or by its poles, and compare it with what it was."""
-    from groundstation.commanding.design import Draft
+    from groundstation.commanding.design import GainDraft
 
     if (values := bounds or weights or poles) is None or sum(map(bool, (bounds, weights, poles))) > 1:
         raise UserError("Give either --bounds or --weights, or else --poles.")
     if out and out.exists():
         raise UserError(f"{out} already exists. Choose another name.")
-    before = Draft.read(file)
+    before = GainDraft.read(file)
     given = values if integral is None else (*values, integral)
     after = before.placed(loop, given) if poles else before.designed(loop, given, are_bounds=bool(bounds))
     if name or out:
@@ -73,8 +72,8 @@ def design(
         tell(f"Wrote {out}")
 
 
-def _on_board(station: str | None) -> "Draft":
-    from groundstation.commanding.design import Draft
+def _on_board(station: str | None) -> "GainDraft":
+    from groundstation.commanding.design import GainDraft
     from groundstation.telemetry.queries import Latest
 
     with connect(station) as client:
@@ -85,10 +84,10 @@ def _on_board(station: str | None) -> "Draft":
     values: list[dict[str, Any]] = [row.values if row else {} for row in rows] or [{}, {}]
     if len({one.get("content") for one in values[1::2]}) > 1:
         raise UserError("The vehicles do not all report the same gain set.")
-    return Draft.on_board(*values[:2])
+    return GainDraft.on_board(*values[:2])
 
 
-def _print(drafts: dict[str, "Draft"], keys: list[str], as_json: bool) -> None:
+def _print(drafts: dict[str, "GainDraft"], keys: list[str], as_json: bool) -> None:
     from groundstation.commanding.design import figures
     from groundstation.review.tables import print_columns
 
@@ -97,7 +96,7 @@ def _print(drafts: dict[str, "Draft"], keys: list[str], as_json: bool) -> None:
         for label, one in drafts.items()
     }
     if as_json:
-        typer.echo(msgspec.json.format(msgspec.json.encode(found)))
+        print_json(found)
         return
     for key in keys:
         columns = {label.replace("_", " "): loops[key] for label, loops in found.items() if key in loops}

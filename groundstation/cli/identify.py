@@ -2,11 +2,10 @@ import math
 from pathlib import Path
 from typing import Annotated
 
-import msgspec
 import typer
 
-from groundstation.cli.ordering import Json, Recording, Station, reading
-from groundstation.cli.terminal import tell
+from groundstation.cli.ordering import Json, Recording, Station
+from groundstation.cli.terminal import print_json, tell, warn
 from groundstation.errors import UserError
 
 
@@ -22,12 +21,13 @@ def identify(
     """Fit vehicles' parameters to the telemetry of an identification test."""
     from groundstation.commanding.identification import HEADINGS, Request
     from groundstation.review.tables import print_rows
+    from groundstation.station.sources import asking
     from groundstation.telemetry.names import topics_of
     from groundstation.telemetry.queries import Latest
 
     if out and out.exists():
         raise UserError(f"{out} already exists. Choose another name.")
-    with reading(recording, station) as (outline, ask):
+    with asking(recording, station, warn) as (outline, ask):
         topics = [one.topic for one in outline.topics or ()]
         infos = ask([Latest(topic, math.inf, fill=True) for topic in topics_of(topics, ["info"])])
         named = (str(one.values["testbed"]) for one in infos if one and "testbed" in one.values)
@@ -36,7 +36,7 @@ def identify(
     if out:
         offer.save(out)
     if as_json:
-        typer.echo(msgspec.json.format(msgspec.json.encode([one._asdict() for one in offer.parameters])))
+        print_json(offer.parameters)
         return
     print_rows(HEADINGS, offer.rows)
     tell(f"Wrote {out}. Uplink it with `send gains`." if out else "Add --out to save it as a gain set.")

@@ -4,7 +4,8 @@ from typing import Annotated
 import msgspec
 import typer
 
-from groundstation.cli.terminal import showing_progress, tell
+from groundstation.cli.ordering import Json
+from groundstation.cli.terminal import print_json, showing_progress, tell
 from groundstation.files import places
 
 
@@ -12,7 +13,8 @@ def list_recordings(
     folder: Annotated[
         Path | None, typer.Argument(metavar="[FOLDER]", help="Default: Documents/groundstation.")
     ] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print a line of JSON for each.")] = False,
+    as_json: Json = False,
+    stream: Annotated[bool, typer.Option("--stream", hidden=True)] = False,  # for the window
 ) -> None:
     """List a folder's recordings with their headline figures."""
     from groundstation.review.library import Entry, as_grid, entries, recordings_in
@@ -20,6 +22,9 @@ def list_recordings(
 
     folder = folder or places.recordings_folder()
     if as_json:
+        print_json(list(entries(folder)))
+        return
+    if stream:
         for entry in entries(folder):
             typer.echo(msgspec.json.encode(entry))
         return

@@ -9,12 +9,11 @@ from groundstation.cli.planning import (
     Case,
     fitted,
     in_degrees,
-    print_json,
     print_plan,
     read_formation,
     starting_point,
 )
-from groundstation.cli.terminal import tell
+from groundstation.cli.terminal import print_json, tell
 
 if TYPE_CHECKING:
     pass
@@ -144,7 +143,9 @@ def safety(
     else:
         distance, closest = starting_point(Case(start, a, u, e, i, (None,) * 4, vehicle, station))[0].stop()
     if as_json:
-        print_json(burns=[], total_dv_m_s=0.0, min_safe_distance_m=distance, closest_approach_m=closest)
+        print_json(
+            {"burns": [], "total_dv_m_s": 0.0, "min_safe_distance_m": distance, "closest_approach_m": closest}
+        )
         return
     tell(f"Passive-safety distance: {distance:.3f} m")
     if closest is not None:
@@ -155,9 +156,10 @@ def safety(
 def fit(
     recording: Recording = None,
     start: Annotated[
-        float | None, _number("T", "The arc's start, in session time. Default: 600 s before its end.")
+        float | None,
+        typer.Option("--from", metavar="T", help="The arc's start, as plots show it. Default: 600 s long."),
     ] = None,
-    end: Annotated[float | None, _number("T", "The arc's end. Default: the newest measurement.")] = None,
+    end: Annotated[float | None, typer.Option("--to", metavar="T", help="Its end. Default: now.")] = None,
     vehicle: Vehicle = None,
     station: Station = None,
     as_json: Json = False,
@@ -171,18 +173,20 @@ def fit(
     result = found.fit
     if as_json:
         print_json(
-            arc_s=(found.arc.start, found.arc.end),
-            formation=in_degrees(result.formation),
-            sigma=in_degrees(result.sigma, digits=7),
-            min_safe_distance_m=float(safe_distance(result.elements)),
-            a_m=result.orbit.a,
-            u_deg=math.degrees(result.orbit.u) % 360,
-            state=result.state.tolist(),
-            covariance=result.covariance.tolist(),
-            measurements=result.residuals.size,
-            rejected=int(result.is_rejected.sum()),
-            rms=result.rms,
-            iterations=result.iterations,
+            {
+                "arc_s": (found.arc.start, found.arc.end),
+                "formation": in_degrees(result.formation),
+                "sigma": in_degrees(result.sigma, digits=7),
+                "min_safe_distance_m": float(safe_distance(result.elements)),
+                "a_m": result.orbit.a,
+                "u_deg": math.degrees(result.orbit.u) % 360,
+                "state": result.state.tolist(),
+                "covariance": result.covariance.tolist(),
+                "measurements": result.residuals.size,
+                "rejected": int(result.is_rejected.sum()),
+                "rms": result.rms,
+                "iterations": result.iterations,
+            }
         )
         return
     rows = orbit_words.element_rows(result)

@@ -1,11 +1,10 @@
 from pathlib import Path
 from typing import Annotated
 
-import msgspec
 import typer
 
 from groundstation.cli.ordering import Json
-from groundstation.cli.terminal import warn
+from groundstation.cli.terminal import print_json, warn
 from groundstation.errors import UserError
 
 
@@ -46,6 +45,6 @@ def mirror(
     if not comparisons:
         raise UserError(f"{file} has no mirror: no vehicle in it sent a position.")
     if as_json:
-        typer.echo(msgspec.json.format(msgspec.json.encode(comparisons)))
+        print_json(comparisons)
     else:
         print_mirrors(comparisons)

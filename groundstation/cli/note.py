@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.ordering import Recording, Station, connect
+from groundstation.cli.ordering import Recording, Station
 from groundstation.cli.terminal import tell, warn
 from groundstation.errors import UserError
 
@@ -16,28 +16,26 @@ def note(
     station: Station = None,
 ) -> None:
     """Add a note to the running session, or to a recording."""
-    from groundstation.station import protocol, registry
+    from groundstation.station import protocol
+    from groundstation.station.client import StationClient
     from groundstation.station.identity import identify
-    from groundstation.station.recordings import open_recording
+    from groundstation.station.sources import opened
     from groundstation.telemetry.queries import Survey
 
-    if recording and not (station := registry.recorder_of(recording)):
-        with open_recording(recording, warn) as opened:
-            history = opened.history
+    with opened(recording, station, warn) as source:
+        if isinstance(source, StationClient):
+            status, (outline,) = source.ask(Survey(events=2**31))
+            moment = None if at is None else _within(at, outline.start, outline.end)
+            source.call(protocol.Note(text, moment), protocol.Done)
+            tell(f"Noted in {status.recording}")
+        else:
+            history = source.history
             time = history.end if at is None else _within(at, history.start, history.end)
-            tell(f"Noted in {opened.add_note(text, time, identify().operator.name)}")
-        return
-    with connect(station) as client:
-        status, (outline,) = client.ask(Survey(events=2**31))
-        client.call(
-            protocol.Note(text, None if at is None else _within(at, outline.start, outline.end)),
-            protocol.Done,
-        )
-    tell(f"Noted in {status.recording}")
+            tell(f"Noted in {source.add_note(text, time, identify().operator.name)}")
 
 
 def _within(at: float, start: float, end: float) -> float:
-    from groundstation.review.grids import origin_of
+    from groundstation.telemetry.origin import origin_of
 
     origin = origin_of(start)
     if not start - 1 <= at + origin <= end + 1:

@@ -1,21 +1,17 @@
 """What the verbs that talk to a running station share."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from groundstation.cli.terminal import warn
 from groundstation.errors import UserError
 
 if TYPE_CHECKING:
     from groundstation.commanding.orders import Order
     from groundstation.station.client import StationClient
     from groundstation.telemetry.history import History
-    from groundstation.telemetry.queries import Outline
 
 Recording = Annotated[Path | None, typer.Argument(metavar="[FILE.h5]", help="Default: the running station.")]
 Station = Annotated[str | None, typer.Option(metavar="EP", help="Needed if several stations run.")]
@@ -41,10 +37,10 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 def impulse_order(
     file: Path | None, vehicle: str | None, dv: tuple[float, ...] | None, at: float | None
 ) -> "Order":
-    from groundstation.commanding import orders
+    from groundstation.commanding import order_files, orders
 
     if file and (vehicle, dv, at) == (None, None, None):
-        return orders.read_impulse(file)
+        return order_files.read_impulse(file)
     if file or vehicle is None or dv is None:
         raise UserError("Give either a file, or --vehicle and --dv.")
     return orders.impulse(vehicle, dv, at)
@@ -61,7 +57,7 @@ def maneuver_order(file: Path, vehicle: str | None, station: str | None) -> "Ord
 
 def span_of(history: "History", start: float | None, end: float | None) -> tuple[float, float]:
     """In session time."""
-    from groundstation.review.grids import origin_of
+    from groundstation.telemetry.origin import origin_of
 
     origin = origin_of(history.start)
     first, last = -math.inf if start is None else start + origin, math.inf if end is None else end + origin
@@ -78,21 +74,3 @@ def connect(station: str | None) -> "StationClient":
     from groundstation.station.client import StationClient
 
     return StationClient(registry.choose(station, "with --station"))
-
-
-@contextmanager
-def reading(
-    recording: Path | None, station: str | None
-) -> Iterator[tuple["Outline", Callable[[Sequence[Any]], list[Any]]]]:
-    """What a recording holds, or else the running station, and a way to put queries to it."""
-    from groundstation.station import registry
-    from groundstation.station.recordings import open_recording
-    from groundstation.telemetry.queries import Survey
-
-    survey = Survey(events=2**31)
-    if recording and not (station := registry.recorder_of(recording)):
-        with closing(open_recording(recording, warn)) as opened:
-            yield opened.history.answer(survey), lambda queries: list(map(opened.history.answer, queries))
-    else:
-        with connect(station) as client:
-            yield client.ask(survey)[1][0], lambda queries: client.ask(*queries)[1]

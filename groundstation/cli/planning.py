@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import msgspec
-import typer
+from msgspec.structs import replace
 
-from groundstation.cli.ordering import connect, reading
-from groundstation.cli.terminal import tell, warn
+from groundstation.cli.ordering import connect
+from groundstation.cli.terminal import print_json, tell, warn
 from groundstation.errors import UserError
 
 if TYPE_CHECKING:
@@ -59,12 +59,15 @@ def fitted(
     recording: Path | None, station: str | None, vehicle: str | None, start: float | None, end: float | None
 ) -> "Determination":
     from groundstation.commanding.determination import Arc, determine, find_pair
+    from groundstation.station.sources import asking
+    from groundstation.telemetry.origin import origin_of
 
-    with reading(recording, station) as (outline, ask):
+    with asking(recording, station, warn) as (outline, ask):
         pair = find_pair([one.topic for one in outline.topics or ()], vehicle)
-        end = outline.end if end is None else end
+        origin = origin_of(outline.start)
+        start, end = None if start is None else start + origin, outline.end if end is None else end + origin
         if start is not None and start >= end:
-            raise UserError(f"The arc must start before its end, at {end:.0f} s.")
+            raise UserError(f"The arc must start before its end, at {end - origin:.0f} s.")
         arc = Arc.latest(*pair, end) if start is None else Arc(*pair, start, end, end)
         return determine(arc, ask(arc.queries()))
 
@@ -99,14 +102,18 @@ def print_plan(case: Case, goal: "Goal", lead: float | None, out: Path | None, a
 
     if out and out.exists():
         raise UserError(f"{out} already exists. Choose another name.")
-    given = {name: value for name, value in zip(Craft._fields, case.craft, strict=True) if value is not None}
+    given = {
+        name: value
+        for name, value in zip(Craft.__struct_fields__, case.craft, strict=True)
+        if value is not None
+    }
     if (
         not all(value > 0 or (name, value) == ("keep_out", 0) for name, value in given.items())
         or (lead or 0) < 0
     ):
         raise UserError("Mass, thrust and exhaust speed must be above 0, and keep-out and lead not below.")
     coast, found = starting_point(case)
-    craft = (found.craft if found else Craft())._replace(**given)
+    craft = replace(found.craft if found else Craft(), **given)
     if craft.mass is None and (craft.thrust or craft.exhaust_speed):
         raise UserError("Give --mass too.")
     if found:
@@ -144,12 +151,14 @@ def print_plan(case: Case, goal: "Goal", lead: float | None, out: Path | None, a
         for burn, stop in zip(sequence.course.burns, sequence.stops, strict=True)
     ]
     print_json(
-        burns=burns,
-        total_dv_m_s=float(sequence.dv),
-        min_safe_distance_m=sequence.safe_distance,
-        closest_approach_m=sequence.closest_approach,
-        fuel_kg=craft.fuel(sequence.dv),
-        end=in_degrees(sequence.end),
+        {
+            "burns": burns,
+            "total_dv_m_s": float(sequence.dv),
+            "min_safe_distance_m": sequence.safe_distance,
+            "closest_approach_m": sequence.closest_approach,
+            "fuel_kg": craft.fuel(sequence.dv),
+            "end": in_degrees(sequence.end),
+        }
     )
 
 
@@ -161,7 +170,3 @@ def _refuse_while_burns_wait(vehicle: str, station: str | None) -> None:
         waiting = client.judge(Order("ping", (vehicle,))).situation.scheduled
     if any((one.vehicle, one.name) == (vehicle, "impulse") for one in waiting):
         raise UserError(BURNS_WAIT)
-
-
-def print_json(**content: object) -> None:
-    typer.echo(msgspec.json.format(msgspec.json.encode(content)))

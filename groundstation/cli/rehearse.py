@@ -1,6 +1,5 @@
 from typing import TYPE_CHECKING, Annotated
 
-import msgspec
 import typer
 
 from groundstation.cli.ordering import (
@@ -16,7 +15,7 @@ from groundstation.cli.ordering import (
     impulse_order,
     maneuver_order,
 )
-from groundstation.cli.terminal import tell
+from groundstation.cli.terminal import print_json, tell
 from groundstation.errors import UserError
 
 if TYPE_CHECKING:
@@ -35,7 +34,7 @@ app = typer.Typer(
 @app.command()
 def plan(file: Upload, flights: Flights = 8, station: Station = None, as_json: Json = False) -> None:
     """Rehearse a plan, as if it were loaded and started."""
-    from groundstation.commanding.orders import upload
+    from groundstation.commanding.order_files import upload
 
     _rehearse(upload("plan", file), flights, station, as_json)
 
@@ -43,7 +42,7 @@ def plan(file: Upload, flights: Flights = 8, station: Station = None, as_json: J
 @app.command()
 def gains(file: Upload, flights: Flights = 8, station: Station = None, as_json: Json = False) -> None:
     """Rehearse a gain set, on the running test or else on the plan that is on board."""
-    from groundstation.commanding.orders import upload
+    from groundstation.commanding.order_files import upload
 
     _rehearse(upload("gains", file), flights, station, as_json)
 
@@ -97,7 +96,7 @@ def _rehearse(order: "Order", flights: int, station: str | None, as_json: bool) 
     with connect(station) as client:
         prediction = Follower(client).rehearse(order, flights, report_first)
     if as_json:
-        typer.echo(msgspec.json.encode(prediction))
+        print_json(prediction)
     elif rows := list(map(words.spread_row, prediction.figures)):
         columns = {
             title: {row[0]: row[place] for row in rows}

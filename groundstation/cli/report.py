@@ -2,11 +2,10 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated
 
-import msgspec
 import typer
 
 from groundstation.cli.ordering import End, Start, Station, span_of
-from groundstation.cli.terminal import showing_progress, tell, warn
+from groundstation.cli.terminal import print_json, showing_progress, tell, warn
 
 
 def report(
@@ -49,7 +48,7 @@ def report(
             progress("Plotting", 0.0)
             written = saving.save(compose(list(zip(names, histories, reports, strict=True))), out)
     if as_json:
-        typer.echo(msgspec.json.format(msgspec.json.encode(reports[0] if len(reports) == 1 else reports)))
+        print_json(reports[0] if len(reports) == 1 else reports)
     elif out:
         tell(f"Wrote {', '.join(map(str, written))}")
     else:

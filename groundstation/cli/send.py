@@ -56,7 +56,7 @@ def plan(
     station: Station = None,
 ) -> None:
     """Check and upload a test plan."""
-    from groundstation.commanding.orders import upload
+    from groundstation.commanding.order_files import upload
 
     _uplink(context, replace(upload("plan", file, vehicle or ()), at=at, override=override), yes, station)
 
@@ -72,7 +72,7 @@ def gains(
     station: Station = None,
 ) -> None:
     """Check and upload a gain set."""
-    from groundstation.commanding.orders import upload
+    from groundstation.commanding.order_files import upload
 
     _uplink(context, replace(upload("gains", file, vehicle or ()), at=at, override=override), yes, station)
 

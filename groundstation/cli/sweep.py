@@ -7,7 +7,7 @@ import msgspec
 import typer
 
 from groundstation.cli.ordering import Json
-from groundstation.cli.terminal import showing_progress, tell, warn
+from groundstation.cli.terminal import print_json, showing_progress, tell, warn
 from groundstation.errors import UserError
 from groundstation.files import places
 
@@ -31,7 +31,7 @@ def sweep(
     pick: Annotated[
         int | None, typer.Option(min=1, metavar="POINT", help="Fly nothing; save this point.")
     ] = None,
-    save: Annotated[
+    save_gains: Annotated[
         Path | None, typer.Option(metavar="FILE.toml", help="Where --pick saves the gain set.")
     ] = None,
     save_plan: Annotated[
@@ -47,12 +47,12 @@ def sweep(
     chosen = load_study(study, vary or ())
     chosen = msgspec.structs.replace(chosen, seeds=seeds or chosen.seeds)
     points = points_of(chosen)
-    if pick or save or save_plan:
-        if not (pick and (save or save_plan)):
-            raise UserError("--pick goes with --save or --save-plan.")
+    if pick or save_gains or save_plan:
+        if not (pick and (save_gains or save_plan)):
+            raise UserError("--pick goes with --save-gains or --save-plan.")
         if pick > len(points):
             raise UserError(f"There is no point {pick}; there are {len(points)}.")
-        for kind, path in (("gains", save), ("plan", save_plan)):
+        for kind, path in (("gains", save_gains), ("plan", save_plan)):
             if path:
                 save_point(chosen, points[pick - 1], kind, path)
                 tell(f"Wrote {path}")
@@ -83,11 +83,11 @@ def sweep(
             "error": campaign.kind,
             "statistic": chosen.statistic,
         }
-        typer.echo(msgspec.json.format(msgspec.json.encode(about | {"points": results})))
+        print_json(about | {"points": results})
     else:
         grid = as_grid(chosen, campaign.kind, results)
         print_grid(grid._replace(columns=[one for one in grid.columns if one.heading != "Problem"]))
         for one in (one for one in results if one.problem):
             tell(f"Point {one.point}: {one.problem}")
         tell(f"Wrote {', '.join(path.name for path in files)} in {folder}")
-        tell("To keep a point's gains, add: --pick POINT --save FILE.toml")
+        tell("To keep a point's gains, add: --pick POINT --save-gains FILE.toml")

@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated
 
+import msgspec
 import typer
 
 from groundstation.errors import UserError
@@ -164,3 +165,7 @@ def has_display() -> bool:
 def require_display(advice: str) -> None:
     if not has_display():
         raise UserError(f"There is no display to open a window on. {advice}")
+
+
+def print_json(content: object) -> None:
+    typer.echo(msgspec.json.format(msgspec.json.encode(content)))

@@ -1,12 +1,13 @@
 """Checks an order against the formation as it is, before anything is sent."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
 import msgspec
 import numpy as np
 
 from groundstation.commanding import hazards, previews
+from groundstation.commanding.content import differences
 from groundstation.commanding.dispatcher import ROLL_CALL
 from groundstation.commanding.hazards import Check, Level
 from groundstation.commanding.orbit_checks import judge_burns
@@ -17,6 +18,7 @@ from groundstation.files.toml import convert
 from groundstation.link.vehicle import Rejected
 from groundstation.link.wire import UPLOADS
 from groundstation.plugin import Model, Preview
+from groundstation.telemetry.alarms import Alarm
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.situation import Scheduled, Situation
 from groundstation.testbeds import PluginFailure, catalogue
@@ -75,6 +77,7 @@ def _judge(order: Order, situation: Situation, contacts: Mapping[str, Contact]) 
         if order.name == "load_gains" and testbed and testbed.gains:
             convert(order.args, testbed.gains, "the gain set")
             checks.append(Check("ranges", "passed", "every value is in range, and every loop is stable"))
+            checks += _changes(order, situation)
         elif order.name == MANEUVER or (order.name == "impulse" and situation.chief):
             found, paths = _in_orbit(order, situation, contacts, testbed.model if testbed else None)
             return Verdict(order, checks + found, situation, thrusts, _sizes(order), paths)
@@ -139,6 +142,27 @@ def _in_orbit(
         for part in order.parts
     ]
     return judge_burns(burns, order.args.get("end"), situation, model)
+
+
+def _changes(order: Order, situation: Situation) -> Iterator[Check]:
+    known = next((one.gains for one in situation.vehicles if one.name in order.vehicles), None)
+    if known is not None:
+        found = list(differences(known, order.args))
+        more = f"; and {len(found) - _MOST_LISTED} more" * (len(found) > _MOST_LISTED)
+        yield Check("changes", "passed", "; ".join(found[:_MOST_LISTED]) + more or "it is the set on board")
+
+
+def alarming(verdict: Verdict, alarms: Iterable[Alarm]) -> Verdict:
+    """With a caution for each warning that is active on the vehicles that it would fire."""
+    found = [
+        Check("alarms", "caution", f"{one.name} is active. {one.message}")
+        for one in alarms
+        if verdict.thrusts
+        and one.is_active
+        and one.severity == "warning"
+        and set(one.vehicles) & set(verdict.order.vehicles)
+    ]
+    return msgspec.structs.replace(verdict, checks=verdict.checks + found[:_MOST_LISTED])
 
 
 def _sizes(order: Order) -> dict[str, float]:

@@ -7,10 +7,10 @@ from typing import Any
 
 from groundstation.errors import UserError
 
-Path = tuple[str | int, ...]
+KeyPath = tuple[str | int, ...]
 
 
-def value_at(content: Any, path: Path) -> Any:
+def value_at(content: Any, path: KeyPath) -> Any:
     """None if it is absent."""
     for key in path:
         if isinstance(content, dict):
@@ -24,7 +24,7 @@ def value_at(content: Any, path: Path) -> Any:
     return content
 
 
-def set_value(content: Any, path: Path, value: object) -> None:
+def set_value(content: Any, path: KeyPath, value: object) -> None:
     """None removes the key, and with it any table that is left empty."""
     key, *rest = path
     if rest:
@@ -70,7 +70,7 @@ def without_nulls(value: Any) -> Any:
     return list(map(without_nulls, value)) if isinstance(value, list) else value
 
 
-def differences(old: Any, new: Any, path: Path = ()) -> Iterator[str]:
+def differences(old: Any, new: Any, path: KeyPath = ()) -> Iterator[str]:
     """A line for each value that differs, as "steps #3, radius: 0.4 → 0.3"."""
     if isinstance(old, dict) and isinstance(new, dict) and old.get("kind") == new.get("kind"):
         for key in old | new:

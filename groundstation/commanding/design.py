@@ -7,13 +7,13 @@ from typing import Any
 
 import msgspec
 
-from groundstation.commanding.orders import Order, read_content
+from groundstation.commanding.order_files import read_content, save_upload
+from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
-from groundstation.files.toml import convert, write_toml
+from groundstation.files.toml import convert
 from groundstation.gnc.analysis import Analysis, analyse
 from groundstation.gnc.lq import Pid, Weights, design_pid, place_poles
 from groundstation.plugin import ControlLoop
-from groundstation.plugin.uploads import UPLOAD_VERSION
 from groundstation.testbeds import catalogue
 
 
@@ -95,7 +95,7 @@ def figures(loop: ControlLoop, analysis: Analysis | None = None) -> LoopFigures:
 
 
 @dataclass(frozen=True)
-class Draft:
+class GainDraft:
     """It is always a valid gain set: whatever would not be one raises UserError with the reason."""
 
     testbed: str
@@ -103,7 +103,7 @@ class Draft:
     loops: dict[str, ControlLoop]
 
     @classmethod
-    def of(cls, testbed: str, content: object, source: object = "The gain set") -> "Draft":
+    def of(cls, testbed: str, content: object, source: object = "The gain set") -> "GainDraft":
         known = catalogue().testbeds.get(testbed)
         if known is None or known.loops is None or known.gains is None:
             raise UserError(f"{source}: the testbed {testbed} describes no loops to design.")
@@ -113,11 +113,11 @@ class Draft:
             return cls(testbed, plain, {loop.key: loop for loop in known.loops(gains)})
 
     @classmethod
-    def read(cls, name: str) -> "Draft":
+    def read(cls, name: str) -> "GainDraft":
         return cls.of(*read_content("gains", name), name)
 
     @classmethod
-    def on_board(cls, info: dict[str, Any], gains: dict[str, Any]) -> "Draft":
+    def on_board(cls, info: dict[str, Any], gains: dict[str, Any]) -> "GainDraft":
         """From the latest `info` and `gains` packets of a vehicle."""
         try:
             return cls.of(str(info["testbed"]), msgspec.json.decode(gains["content"]), "The set on board")
@@ -129,7 +129,7 @@ class Draft:
             raise UserError(f"There is no loop called {key}. There are: {', '.join(self.loops)}.")
         return self.loops[key]
 
-    def with_gains(self, key: str, gains: Pid) -> "Draft":
+    def with_gains(self, key: str, gains: Pid) -> "GainDraft":
         loop = self.loop(key)
         if gains.ki and not loop.has_integral:
             raise UserError(f"The {loop.key} loop has no integral action.")
@@ -143,7 +143,7 @@ class Draft:
         }
         return self.of(self.testbed, self.content | {loop.key: table})
 
-    def designed(self, key: str, values: tuple[float, ...], are_bounds: bool) -> "Draft":
+    def designed(self, key: str, values: tuple[float, ...], are_bounds: bool) -> "GainDraft":
         """`values` are Bryson's bounds or weights, for position, velocity, force and perhaps the integral."""
         if are_bounds and not all(1e-100 < value < 1e100 for value in values):
             raise UserError("Bounds must be above 0.")
@@ -155,18 +155,18 @@ class Draft:
             raise UserError(f"No design: {error}.") from error
         return self.with_gains(key, gains)
 
-    def placed(self, key: str, poles: tuple[float, ...]) -> "Draft":
+    def placed(self, key: str, poles: tuple[float, ...]) -> "GainDraft":
         """`poles` are a natural frequency (rad/s), a damping ratio, and perhaps the integral's pole (1/s)."""
         try:
             return self.with_gains(key, place_poles(self.loop(key).plant, *poles))
         except ValueError as error:
             raise UserError(f"No design: {error}.") from error
 
-    def renamed(self, name: str) -> "Draft":
+    def renamed(self, name: str) -> "GainDraft":
         return self.of(self.testbed, self.content | {"name": name})
 
     def order(self) -> Order:
         return Order("load_gains", args=self.content)
 
     def save(self, path: Path) -> None:
-        write_toml(path, UPLOAD_VERSION, {"testbed": self.testbed, **self.content})
+        save_upload(path, self.testbed, self.content)

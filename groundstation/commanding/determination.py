@@ -116,7 +116,7 @@ def determine(arc: Arc, answers: Sequence[Any]) -> Determination:
         except OrbitError as error:
             failure = failure or error
             continue
-        mass, thrust, exhaust_speed, keep_out = (_stated(info, name) for name in Craft._fields)
+        mass, thrust, exhaust_speed, keep_out = (_stated(info, name) for name in Craft.__struct_fields__)
         later = starts[starts >= arc.end]
         return Determination(
             arc._replace(start=float(fit.time[0]), end=float(fit.time[-1])),

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import msgspec
 
-from groundstation.commanding.orders import Order, validate
+from groundstation.commanding.order_files import save_upload, validate
+from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
-from groundstation.files.toml import convert, write_toml
+from groundstation.files.toml import convert
 from groundstation.plugin import Identification, Parameter, Rejected, Testbed
-from groundstation.plugin.uploads import UPLOAD_VERSION
 from groundstation.telemetry.names import topics_of, unescape
 from groundstation.telemetry.queries import Latest, Query, Rows
 from groundstation.testbeds import catalogue
@@ -42,7 +42,7 @@ class Offer(NamedTuple):
         return Order("load_gains", args=self.content)
 
     def save(self, path: Path) -> None:
-        write_toml(path, UPLOAD_VERSION, {"testbed": self.testbed, **self.content})
+        save_upload(path, self.testbed, self.content)
 
 
 class Request(NamedTuple):
@@ -79,10 +79,8 @@ class Request(NamedTuple):
         try:
             with catalogue().guard(testbed.name, f"{self.identification.name} fit", identifications=others):
                 gains = convert(content, testbed.gains or dict, "The set on board")
-                parameters, fitted = self.identification.fit(
-                    dict(zip(self.topics, tables, strict=True)), gains
-                )
-                content = msgspec.to_builtins(fitted)
+                found = self.identification.fit(dict(zip(self.topics, tables, strict=True)), gains)
+                parameters, content = found.parameters, msgspec.to_builtins(found.gains)
         except Rejected as refusal:
             raise UserError(f"It cannot be fitted: {refusal}.") from refusal
         return Offer(testbed.name, parameters, validate("gains", testbed, content, "The fitted set"))

@@ -13,7 +13,7 @@ import msgspec
 import numpy as np
 
 from groundstation.commanding.ledger import ACCEPTED_STAGES, Ledger
-from groundstation.commanding.orders import UploadKind, read_content, upload_folders
+from groundstation.commanding.order_files import UploadKind, read_content, upload_folders
 from groundstation.errors import UserError
 from groundstation.files import places
 from groundstation.gnc.orbit.motion import advance, propagate
@@ -31,7 +31,7 @@ _MOST_UPLOADS = 200  # of one kind and vehicle
 _NO_ROW = Row(-math.inf, {})
 
 
-def shelve(content: dict[str, Any]) -> None:
+def keep_upload(content: dict[str, Any]) -> None:
     """Keeps an upload under its hash, so that a later station knows what a vehicle reports."""
     with suppress(OSError, UserError):  # then the next station only says that it does not know it
         (places.uploads_folder() / f"{content_hash(content)}.json").write_text(json.dumps(content), "utf-8")

@@ -1,4 +1,6 @@
 import numpy as np
 from numpy.typing import NDArray
 
+__all__ = ["Floats"]
+
 Floats = NDArray[np.float64]

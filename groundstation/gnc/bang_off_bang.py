@@ -7,6 +7,8 @@ distances and speeds are those between the two.
 import math
 from typing import NamedTuple
 
+__all__ = ["BangOffBang"]
+
 
 class BangOffBang(NamedTuple):
     mass: float  # kg

@@ -6,6 +6,8 @@ import numpy as np
 
 from groundstation.gnc.arrays import Floats
 
+__all__ = ["Pid", "Plant", "Weights", "design_pid", "growth", "is_stable"]
+
 _MARGIN = 1e-6  # a Riccati solver can return a loop whose poles sit on the edge of stability
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from groundstation.gnc.arrays import Floats
 
+__all__ = ["between", "matrix", "rotation_vector", "turn"]
+
 
 def matrix(q: Floats) -> Floats:
     """Takes body vectors to global ones."""

@@ -159,9 +159,8 @@ class Vehicle:
             waits = any(tagged.id == message.args.get("id") and not tagged.ended for tagged in self._tagged)
             return None if waits else ("rejected", "no command with that id is waiting for its time tag")
         if message.name not in self._handlers:
-            return (
-                None if message.name == "ping" else ("rejected", f"{self.name} has no command {message.name}")
-            )
+            is_built_in = message.name in ("ping", "abort")
+            return None if is_built_in else ("rejected", f"{self.name} has no command {message.name}")
         reason = _attempt(self._handlers[message.name][1], command)
         return None if reason is None else ("rejected", reason)
 
@@ -184,6 +183,10 @@ class Vehicle:
             command._advance("executing")
             if (reason := _attempt(self._handlers[command.name][0], command)) is not None:
                 command.fail(reason)
+        elif command.name == "abort":
+            command.fail(
+                f"its time tags are cleared, but {self.name} has no abort handler to stop anything else"
+            )
         if not command._deferred:
             command.complete()
 

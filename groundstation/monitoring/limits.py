@@ -60,6 +60,7 @@ class _Watch:
         self.levels = Levels()
         self.latest = -math.inf
         self._times: Array = np.empty(0)  # of the last few valid values
+        self._said = ""
         self._onset: tuple[float, float] | None = None  # a value and its badness
         self.configure(name, limit)
 
@@ -106,7 +107,9 @@ class _Watch:
                 found[1:1] = [(time[start], *self._onset), found[0]] if self._onset else []
                 self._onset = None
                 for moment, value, bad in found:
-                    message = self._message(value, level)
+                    if bad > 0 or not self._said:  # hysteresis may hold it while the value is within limits
+                        self._said = self._message(value, level)
+                    message = self._said
                     yield Finding(self.kind, float(moment), _SEVERITIES[level], message, value, bad)
                 continue
             if start or before:

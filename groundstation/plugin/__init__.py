@@ -1,15 +1,24 @@
 """The public interface for plugins. A plugin exposes one Testbed. Import from here, not from the modules."""
 
+from groundstation.errors import UserError
 from groundstation.link.vehicle import Command, Rejected, Vehicle
 from groundstation.plugin.flights import Connect, Fault, Flight, Model, Preview, Scenario, Tuning
-from groundstation.plugin.mirrors import Mirror, MirrorOutput, MirrorSpec, Packet
+from groundstation.plugin.mirrors import (
+    Mirror,
+    MirrorOutput,
+    MirrorSpec,
+    Packet,
+    record_difference,
+    report_divergence,
+)
 from groundstation.plugin.readings import Drawing, Identification, Identified, Parameter, Shape, View
 from groundstation.plugin.testbed import Testbed
-from groundstation.plugin.uploads import ControlLoop, Uploads, parse_upload, read_upload
+from groundstation.plugin.uploads import ControlLoop, Uploads, parse_upload, read_upload, uploads_on_board
 from groundstation.telemetry.queries import Table
-from groundstation.telemetry.situation import Scheduled, Situation, VehicleState
+from groundstation.telemetry.situation import Chief, Scheduled, Situation, VehicleState
 
 __all__ = [
+    "Chief",
     "Command",
     "Connect",
     "ControlLoop",
@@ -34,9 +43,13 @@ __all__ = [
     "Testbed",
     "Tuning",
     "Uploads",
+    "UserError",
     "Vehicle",
     "VehicleState",
     "View",
     "parse_upload",
     "read_upload",
+    "record_difference",
+    "report_divergence",
+    "uploads_on_board",
 ]

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple, Protocol
+from typing import Annotated, Any, Protocol
 
 import msgspec
 
@@ -40,7 +40,7 @@ class Flight(Protocol):
         """Starts one of the scenario's `faults` now. It is never called if there are none."""
 
 
-class Tuning(NamedTuple):
+class Tuning(msgspec.Struct, frozen=True):
     """What a sweep needs to fly a scenario with another plan or gain set."""
 
     plan: Path  # those that it usually flies
@@ -64,7 +64,7 @@ class Scenario:
     tuning: Tuning | None = None
 
 
-class Preview(NamedTuple):
+class Preview(msgspec.Struct, frozen=True):
     """A plan's reference path, from where the formation is."""
 
     time: Floats  # s

@@ -5,20 +5,21 @@ Neither needs Qt. Each gets a Table for every topic of the packets that it names
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
+import msgspec
 from numpy.typing import ArrayLike
 
 from groundstation.telemetry.queries import Table
 
 
-class Shape(NamedTuple):
+class Shape(msgspec.Struct, frozen=True):
     points: ArrayLike  # rows of x and y; NaN breaks a line
     style: Literal["line", "faint", "dots", "caution", "warning"] = "line"  # the last two are for limits
     vehicle: str = ""  # whose colour it takes
 
 
-class Drawing(NamedTuple):
+class Drawing(msgspec.Struct, frozen=True):
     shapes: Sequence[Shape]
     caption: str = ""
 
@@ -36,7 +37,7 @@ class View:
     is_to_scale: bool = True
 
 
-class Parameter(NamedTuple):
+class Parameter(msgspec.Struct, frozen=True):
     vehicle: str
     name: str
     units: str
@@ -45,7 +46,7 @@ class Parameter(NamedTuple):
     on_board: float
 
 
-class Identified(NamedTuple):
+class Identified(msgspec.Struct, frozen=True):
     parameters: Sequence[Parameter]
     gains: Any  # the gain set with these values in it, to offer for uplink
 

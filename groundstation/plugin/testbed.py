@@ -1,7 +1,7 @@
 """All that one plugin supplies."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ class Testbed:
     """It applies to the vehicles whose `info` packet has its name as `testbed`. All else is optional."""
 
     name: str
+    _: KW_ONLY
     plan: type[Any] | None = None  # the msgspec struct that validates a plan; with none, any goes
     gains: type[Any] | None = None  # likewise
     folder: Path | None = None  # may hold dictionary.toml, and folders of plans, gains, layouts, studies

@@ -1,6 +1,6 @@
 """Plans and gain sets: reading them, holding them on board, and designing their loops."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -12,6 +12,7 @@ from groundstation.files.toml import convert, pop_key, read_toml
 from groundstation.gnc.lq import Pid, Plant
 from groundstation.link.vehicle import Command, Rejected, Vehicle
 from groundstation.link.wire import content_hash
+from groundstation.telemetry.situation import VehicleState
 
 T = TypeVar("T")
 Plan = TypeVar("Plan")
@@ -44,6 +45,18 @@ def parse_upload(args: Mapping[str, Any], kind: type[T]) -> T:
         return convert(dict(args), kind, "invalid content")
     except UserError as error:
         raise Rejected(str(error)) from error
+
+
+def uploads_on_board(
+    vehicles: Sequence[VehicleState], plan: type[Plan], gains: type[Gains]
+) -> tuple[Plan | None, Gains]:
+    """What a rehearsal flies. The plan may be unknown only while no test runs. Raises Rejected."""
+    first = vehicles[0]
+    if any((one.plan, one.gains) != (first.plan, first.gains) for one in vehicles):
+        raise Rejected("the vehicles do not all have the same plan and gain set")
+    if first.gains is None or (first.plan is None and any(one.is_testing for one in vehicles)):
+        raise Rejected("the station does not know the plan or the gain set on board")
+    return parse_upload(first.plan, plan) if first.plan else None, parse_upload(first.gains, gains)
 
 
 class Uploads(Generic[Plan, Gains]):

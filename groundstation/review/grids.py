@@ -10,7 +10,6 @@ from groundstation.telemetry.names import unescape
 
 NONE = "–"
 _LONG = 10.0  # m of error, from which it is given in metres
-_UNIX_LIKE = 1e6  # s
 
 
 class Column(NamedTuple):
@@ -40,11 +39,6 @@ class Grid(NamedTuple):
         return list(zip(*(column.texts() for column in self.columns), strict=True))
 
 
-def origin_of(start: float | None) -> float:
-    """The session time that is shown as zero: a clock that counts from 1970 is shown from the start."""
-    return start if start is not None and abs(start) > _UNIX_LIKE else 0.0
-
-
 def names_of(paths: Sequence[Path]) -> list[str]:
     """Each recording's name; with its folder, if another has that name too."""
     stems = [path.stem for path in paths]
@@ -69,9 +63,7 @@ def summary(title: str, subject: str, parts: Sequence[tuple[str, Figures]]) -> G
 
     def of_vehicles(field: str, combine: Callable[[list[float]], float]) -> list[float | None]:
         found = ([getattr(one, field) for one in row.vehicles.values() if one.actuated] for row in rows)
-        return [
-            combine(known) if (known := [one for one in own if one is not None]) else None for own in found
-        ]
+        return [combine(own) if own and None not in own else None for own in found]
 
     def response(field: str) -> list[float | None]:
         found = ([getattr(one, field) for one in row.pairs or row.vehicles.values()] for row in rows)
@@ -96,6 +88,7 @@ def summary(title: str, subject: str, parts: Sequence[tuple[str, Figures]]) -> G
             for key in ("plan", "gains")
         ),
         Column("Length (s)", [row.duration_s for row in rows], ".1f"),
+        Column("Scored (s)", of_vehicles("scored_s", max), ".1f"),
         Column("Error", kinds if len(set(kinds) - {None}) > 1 else []),
         *_errors("Error", [row.error() for row in rows]),
         Column("Fuel per vehicle (g)", [row.fuel for row in rows], ".2f", 1000),

@@ -1,5 +1,6 @@
 """A session's figures, worked out from its raw telemetry."""
 
+import dataclasses
 import math
 from collections.abc import Iterable, Sequence
 from functools import partial
@@ -139,7 +140,7 @@ class _Measurer:
                     seconds,
                     _error_figures(span, error),
                     _error_figures(span, pointing),
-                    *_response(span, [member], error),
+                    *_response(self._trusted(span, [name]), [member], error),
                     scored_s=float((limits[1] - limits[0]).sum())
                     if has_flags and span.prefers_scored
                     else None,
@@ -166,7 +167,7 @@ class _Measurer:
                 _range(distance[_rows_in(span, apart.time)]),
                 _error_figures(span, error),
                 _range(safety[1][_rows_in(span, safety[0])]),
-                *_response(span, pair, error),
+                *_response(self._trusted(span, [first, second]), pair, error),
             )
             for span in self._spans
         ]
@@ -184,6 +185,15 @@ class _Measurer:
             else None
             for one in spans
         ]
+
+    def _trusted(self, span: Span, names: list[str]) -> Span:
+        """From when the estimators have converged, since their own settling is no move."""
+        for time, flags in (self._values(name, self._packet, "converged") for name in names):
+            if flags.ndim == 1 and len(doubtful := time[(flags == 0) & (time <= span.end)]):
+                span = dataclasses.replace(
+                    span, start=max(span.start, math.nextafter(doubtful.max(), math.inf))
+                )
+        return span
 
     def _pointing(self, name: str, member: Member) -> Samples:
         """What the vehicle reports; or else the angle between its attitude and its reference's."""

@@ -12,6 +12,7 @@ from groundstation.review.figures import Report
 from groundstation.review.grids import NONE, Grid
 from groundstation.review.mirrors import Comparison
 from groundstation.telemetry.names import unescape
+from groundstation.telemetry.origin import origin_of
 
 _QUANTITIES = (("Position", "mm"), ("Velocity", "mm/s"))
 _SIDE_BY_SIDE = 4  # rows, up to which a table of many figures is turned on its side
@@ -35,7 +36,7 @@ def print_report(title: str, report: Report) -> None:
         *grids.steps(report),
     ):
         print_grid(grid)
-    for grid in grids.story(report, grids.origin_of(report.start_s)):
+    for grid in grids.story(report, origin_of(report.start_s)):
         print_grid(grid, may_turn=False)
     if report.skipped_messages:
         _console().print(f"Messages skipped as malformed: {report.skipped_messages}")

@@ -94,25 +94,28 @@ class _Flights:
 
 
 def _figures(flights: _Flights, trials: Sequence[Trial], situation: Situation) -> Iterator[Spread]:
-    def spread(label: str, units: str, values: Array) -> Spread:
-        return Spread(label, units, float(values.mean()), float(values.min()), float(values.max()))
+    def spread(key: str, label: str, units: str, values: Array) -> Spread:
+        return Spread(key, label, units, float(values.mean()), float(values.min()), float(values.max()))
 
     if flights.errors:
         errors = np.hstack(list(flights.errors.values()))
-        yield spread("Mean relative error", "m", np.nanmean(errors, axis=1))
-        yield spread("Largest relative error", "m", np.nanmax(errors, axis=1))
+        yield spread("mean_relative_error", "Mean relative error", "m", np.nanmean(errors, axis=1))
+        yield spread("max_relative_error", "Largest relative error", "m", np.nanmax(errors, axis=1))
     if flights.separations:
         yield spread(
-            "Closest approach", "m", np.nanmin(np.hstack(list(flights.separations.values())), axis=1)
+            "closest_approach",
+            "Closest approach",
+            "m",
+            np.nanmin(np.hstack(list(flights.separations.values())), axis=1),
         )
     stops = np.array(list(zip(*(trial.stops for trial in trials), strict=False)))
     for number, stop in enumerate(stops, start=1):
-        yield spread(f"If it stops after {number}: closest", "m", stop[:, 1])
+        yield spread(f"closest_if_stopped/{number}", f"If it stops after {number}: closest", "m", stop[:, 1])
     if len(stops):
-        yield spread("Passive safety at the end", "m", stops[-1, :, 0])
+        yield spread("passive_safety", "Passive safety at the end", "m", stops[-1, :, 0])
     for name, fuel in flights.fuel.items():
         if fuel.any() or not (situation.chief and situation.chief.name == name):
-            yield spread(f"Fuel of {unescape(name)}", "kg", fuel[:, -1])
+            yield spread(f"fuel/{unescape(name)}", f"Fuel of {unescape(name)}", "kg", fuel[:, -1])
 
 
 def _dangers(flights: _Flights, situation: Situation) -> Iterator[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from groundstation.commanding import onboard
 from groundstation.commanding.authority import Authority, Operator
 from groundstation.commanding.burns import Burns
-from groundstation.commanding.checks import Verdict, judge
+from groundstation.commanding.checks import Verdict, alarming, judge
 from groundstation.commanding.dispatcher import LIFETIME, Dispatcher
 from groundstation.commanding.maneuvers import Maneuver
 from groundstation.commanding.orders import ARMED_FOR, Order, describe
@@ -47,7 +47,7 @@ class Desk:
         self.foresight = Foresight(self._situate, act)
         self.needs_approval = needs_approval
         self._history, self._facts = pipeline.history, pipeline.monitor.facts
-        self._contacts, self._log = contacts, log
+        self._contacts, self._log, self._board = contacts, log, pipeline.monitor.board
         self._unison, self._burns = Unison(self.dispatcher, act), Burns(self._history, self._facts)
         self._sequences, self._pending = Sequences(self.dispatcher), Pending(self._history, self._facts)
         self._aborted = -math.inf
@@ -55,7 +55,9 @@ class Desk:
 
     def check(self, order: Order, now: float) -> Verdict:
         targets, _ = self.dispatcher.targets(order, now)
-        return judge(order, self._situate(self._history.end, None, *targets), targets)
+        return alarming(
+            judge(order, self._situate(self._history.end, None, *targets), targets), self._board.open
+        )
 
     def place(self, maneuver: Maneuver, now: float) -> Verdict:
         """Gives a maneuver its vehicle and its time tags, where it has none, and checks it."""
@@ -203,7 +205,7 @@ class Desk:
         if verdict.thrusts:
             self.foresight.sent(batch)
         if batch.order.name in UPLOADS:
-            onboard.shelve(batch.order.args)
+            onboard.keep_upload(batch.order.args)
 
     def _withdraw(self, batch: Batch, stage: str, reason: str) -> None:
         del self._queue[batch.id]

@@ -1,5 +1,6 @@
 """Warns before the recording's disk is full, and moves the recording when that disk fails."""
 
+import math
 import shutil
 import tempfile
 import time
@@ -21,7 +22,7 @@ _WINDOW = 60.0  # s over which the rate of recording is taken
 _LEVELS: tuple[tuple[Severity, float, int], ...] = (("warning", 300, 64 << 20), ("caution", 1800, 200 << 20))
 _ROOM = 200 << 20  # bytes that a refuge must have to spare
 _REFUGES = 3
-_RETRY = 30.0  # s
+_RETRY, _QUICK_MOVE = 30.0, 1.0  # s
 _ADVICE = "Make room, or choose another disk with File > Record elsewhere, or `groundstation record FILE.h5`."
 
 
@@ -34,6 +35,7 @@ class DiskWatch:
         self._sizes: deque[tuple[float, int]] = deque()
         self._tried: dict[Path, float] = {}  # refuges, each with when
         self._cause: str | None = None  # of the move that is under way
+        self._moving_since = -math.inf
 
     def watch(self, now: float) -> None:
         recorder = self._recorder
@@ -42,7 +44,12 @@ class DiskWatch:
             if not outcome:
                 self._moved()
             if outcome or self._cause:
-                text = outcome or f"{self._cause} All of it has moved to {recorder.path}, and goes on there."
+                whole = (
+                    "All of it has moved to"
+                    if recorder.journal.is_whole
+                    else "Its start stays behind; the rest is"
+                )
+                text = outcome or f"{self._cause} {whole} {recorder.path}, and goes on there."
                 self._report(Trouble("recording-moved" if not outcome else "recording", "warning", text))
                 self._report(Trouble("recording-moved" if not outcome else "recording", None))
             self._cause = None
@@ -50,7 +57,7 @@ class DiskWatch:
         self.problem = trouble and f"Cannot record to {recorder.path}: {trouble}."
         if self.problem and not recorder.is_moving:
             self._evacuate(now)
-        if self.problem and not recorder.is_moving:
+        if self.problem and not (recorder.is_moving and now - self._moving_since < _QUICK_MOVE):
             self._report(Trouble("recording", "warning", f"{self.problem} {self._fate()} {_ADVICE}"))
         elif not self.problem:
             self._report(Trouble("recording", None))
@@ -58,11 +65,14 @@ class DiskWatch:
 
     def conclude(self) -> None:
         """As the station stops: one last look, so that a folder that has just gone loses nothing."""
-        self._recorder.journal.inspect()
+        journal = self._recorder.journal
+        if journal.is_stuck:
+            return
+        journal.inspect()
         self._tried.clear()
         for _ in range(_REFUGES + 1):
             self.watch(0.0)
-            while self._recorder.journal.destination:
+            while journal.destination and not journal.is_stuck:
                 time.sleep(0.01)
 
     def _evacuate(self, now: float) -> None:
@@ -75,7 +85,7 @@ class DiskWatch:
                         recorder.move(
                             _unused(folder / recorder.path.name, [recorder.path, *recorder.earlier])
                         )
-                        self._cause = self.problem
+                        self._cause, self._moving_since = self.problem, now
                         return
 
     def _fate(self) -> str:

@@ -1,5 +1,6 @@
 """Starts the station and the demo's simulator as processes of their own."""
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -33,6 +34,7 @@ class _Detached:
             stdin=subprocess.DEVNULL,
             stdout=subprocess.DEVNULL,
             stderr=self._errors,
+            env=os.environ | {"PYTHONIOENCODING": "utf-8"},
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),  # on Windows, a console of its own
         )
@@ -53,7 +55,7 @@ class StationProcess(_Detached):
         console = settings.console or "tcp://127.0.0.1:*"
         if console.endswith("*"):
             console = console[:-1] + free_endpoints(1)[0].rpartition(":")[2]
-        self.endpoint = registry.from_here(console)
+        self.endpoint, self.demo = registry.from_here(console), settings.demo
         arguments = ["live", "--headless", f"--console={console}"]
         arguments += [f"--keys={settings.keys}"] if settings.keys else []
         arguments += ["--insecure"] * settings.insecure + ["--second-operator"] * settings.needs_approval

@@ -33,6 +33,7 @@ class Recorder:
             self._held = stack.pop_all()
         self.earlier: list[Path] = []  # where it was before; each keeps what was written there
         self._destination: Path | None = None
+        self._claimed = self._held.enter_context(ExitStack())  # the destination
 
     @property
     def trouble(self) -> str | None:
@@ -67,7 +68,7 @@ class Recorder:
         """Begins to move. `settle` tells how it went."""
         if self.is_moving:
             raise UserError(f"The recording is already moving, to {self._destination}.")
-        self._destination = self._held.enter_context(claim(path))
+        self._destination = self._claimed.enter_context(claim(path))
         self.journal.move(journal_path(self._destination))
 
     def settle(self) -> str | None:
@@ -76,7 +77,9 @@ class Recorder:
             return None
         path, self._destination = self._destination, None
         if error := self.journal.move_failure:
+            self._claimed.close()
             return f"Cannot record to {path}: {error.strerror or error}."
+        self._held.push(self._claimed.pop_all())
         self.earlier.append(self.path)
         self.path, self._refusal = path, None
         try:
@@ -88,6 +91,8 @@ class Recorder:
     def finish(self) -> None:
         """Leaves one ordinary HDF5 file. If rows had to be shed, it is rebuilt from the journal."""
         self.journal.close()
+        if self.journal.is_stuck:
+            raise UserError(f"Could not complete {self.path}: its disk does not answer. Its journal is kept.")
         self.settle()
         writer, problem = self._writers[-1], self.journal.failure
         if len(self._writers) > len(self.earlier) and not any(one.has_lost_rows for one in self._writers):

@@ -21,18 +21,23 @@ class Listing(msgspec.Struct, frozen=True):
     pid: int
     secret: str | None = None  # the file of its key, if it has one
     name: str = ""  # of its files in the folder
+    telemetry: tuple[str, ...] = ()  # what it listens to
     earlier: tuple[str, ...] = ()  # where it recorded before
 
 
 class Announcement:
     """Lists a station for as long as it holds its lock, so that a killed one drops out by itself."""
 
-    def __init__(self, endpoint: str, recording: Path, secret: Path | None = None) -> None:
+    def __init__(
+        self, endpoint: str, recording: Path, secret: Path | None, telemetry: tuple[str, ...]
+    ) -> None:
         self._path = places.stations_folder() / f"{uuid.uuid4().hex}.json"
         self._lock = FileLock(self._path.with_suffix(".lock"))
         self._lock.acquire()
         key = str(secret.absolute()) if secret else None
-        self._listing = Listing(from_here(endpoint), str(recording), os.getpid(), key, self._path.stem)
+        self._listing = Listing(
+            from_here(endpoint), str(recording), os.getpid(), key, self._path.stem, telemetry
+        )
         self._path.write_bytes(msgspec.json.encode(self._listing))
 
     @property

@@ -94,7 +94,9 @@ class _Station:
         self.recorder = Recorder(settings.record, label, self._history, self._breathe)
         self.desk.dispatcher.secure = self._secure
         secret = settings.keys and station_secret(settings.keys)
-        self._listing = registry.Announcement(consoles.port.endpoint, self.recorder.path, secret)
+        self._listing = registry.Announcement(
+            consoles.port.endpoint, self.recorder.path, secret, settings.telemetry
+        )
         self._disk, self._overload = (
             DiskWatch(self.recorder, self._report, self._moved),
             Overload(self._pipeline.traffic),

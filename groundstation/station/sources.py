@@ -1,35 +1,70 @@
 """A session to read, whether it is a recording or is still running."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
 
+from groundstation.archive.reader import Recording
+from groundstation.errors import UserError
 from groundstation.station import registry
 from groundstation.station.client import StationClient
 from groundstation.station.recordings import open_recording
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.column import Column
 from groundstation.telemetry.history import History
-from groundstation.telemetry.queries import Inventory, Slice, Survey
+from groundstation.telemetry.queries import Inventory, Outline, Slice, Survey
 from groundstation.telemetry.series import Series
 
 _PAGE = 1 << 18  # bytes in one answer, so that the station never waits long
 
 
+Tell = Callable[[str], object]
+
+
 @contextmanager
-def reading(
-    recording: Path | None, station: str | None = None, tell: Callable[[str], object] = lambda message: None
-) -> Iterator[tuple[Path, History]]:
-    """The session's file and History. One that is still being recorded is read through its station."""
+def opened(recording: Path | None, station: str | None, tell: Tell) -> Iterator[Recording | StationClient]:
+    """The recording; or its station while it is being made; or with no recording, the running station."""
+    if recording and station:
+        raise UserError("Give either a recording or --station, not both.")
     if recording and not (station := registry.recorder_of(recording)):
-        with open_recording(recording, tell) as opened:
-            yield recording, opened.history
+        with open_recording(recording, tell) as file:
+            yield file
     else:
         with StationClient(registry.choose(station, "with --station")) as client:
-            yield Path(client.ask()[0].recording), _snapshot(client)
+            yield client
+
+
+@contextmanager
+def reading(
+    recording: Path | None, station: str | None = None, tell: Tell = lambda message: None
+) -> Iterator[tuple[Path, History]]:
+    """The session's file, and its whole History."""
+    with opened(recording, station, tell) as source:
+        if isinstance(source, Recording):
+            yield recording or source.path, source.history
+        else:
+            yield Path(source.ask()[0].recording), _snapshot(source)
+
+
+@contextmanager
+def asking(
+    recording: Path | None, station: str | None, tell: Tell
+) -> Iterator[tuple[Outline, Callable[[Sequence[Any]], list[Any]]]]:
+    """What the session holds, and a way to put queries to it where it is."""
+    with opened(recording, station, tell) as source:
+
+        def ask(queries: Sequence[Any]) -> list[Any]:
+            return (
+                list(map(source.history.answer, queries))
+                if isinstance(source, Recording)
+                else source.ask(*queries)[1]
+            )
+
+        yield ask([Survey(events=2**31)])[0], ask
 
 
 def _snapshot(client: StationClient) -> History:

@@ -54,7 +54,9 @@ def fly(encoded: bytes) -> bytes:
 def fingerprint(scenario: str) -> str:
     """Of the code that flies and measures, so that results of other code are never mixed in."""
     digest, core = hashlib.sha256(), Path(groundstation.__file__).parent
-    folders = [core / name for name in ("gnc", "review", "simulation", "sweeps")]
+    folders = [
+        core / name for name in ("gnc", "link", "plugin", "review", "simulation", "sweeps", "telemetry")
+    ]
     own = catalogue().testbeds[catalogue().owner(catalogue().scenario(scenario))].folder
     for folder in filter(None, (*folders, own)):
         for path in sorted(folder.rglob("*.py"), key=Path.as_posix):

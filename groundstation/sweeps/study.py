@@ -12,13 +12,12 @@ import msgspec
 from msgspec import Meta
 
 from groundstation.commanding.content import read_inline, set_value, value_at, without_nulls
-from groundstation.commanding.design import Draft
-from groundstation.commanding.orders import UploadKind, read_content, validate
+from groundstation.commanding.design import GainDraft
+from groundstation.commanding.order_files import UploadKind, read_content, save_upload, validate
 from groundstation.errors import UserError
 from groundstation.files import places
-from groundstation.files.toml import convert, read_toml, write_toml
+from groundstation.files.toml import convert, read_toml
 from groundstation.plugin import Testbed
-from groundstation.plugin.uploads import UPLOAD_VERSION
 from groundstation.simulation.runner import Sortie, check_faults
 from groundstation.testbeds import catalogue
 
@@ -118,7 +117,7 @@ def save_point(study: Study, point: Point, kind: str, path: Path) -> None:
         raise UserError(f"Point {point.number} is not valid. {point.refusal}")
     name = f"{(study.name or study.scenario)[:60]}, point {point.number}"
     content = without_nulls(point.uploads[kind]) | ({"name": name} if "name" in point.uploads[kind] else {})
-    write_toml(path, UPLOAD_VERSION, {"testbed": testbed_of(study).name, **content})
+    save_upload(path, testbed_of(study).name, content)
 
 
 def _word(text: str, source: str) -> Any:
@@ -179,6 +178,6 @@ def _apply(
                 f"{kind}.{loop} needs numbers for position, velocity and force, and perhaps integral."
             )
         uploads["gains"] = (
-            Draft.of(testbed.name, uploads["gains"]).designed(loop, given, kind == "bounds").content
+            GainDraft.of(testbed.name, uploads["gains"]).designed(loop, given, kind == "bounds").content
         )
     return {kind: validate(kind, testbed, uploads[kind], f"The {kind}") for kind in _KINDS}

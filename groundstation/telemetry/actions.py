@@ -1,4 +1,4 @@
-"""What an operator, or the station, can do to the monitors. Each is journaled, and leaves an event."""
+"""What an operator, or the station, can do to the monitors. The journal keeps each under its tag."""
 
 import msgspec
 
@@ -7,31 +7,31 @@ from groundstation.telemetry.dictionary import Layer
 from groundstation.telemetry.prediction import Prediction
 
 
-class Acknowledge(msgspec.Struct, frozen=True, tag=True):
+class Acknowledge(msgspec.Struct, frozen=True, tag="Acknowledge"):
     alarms: list[tuple[int, int, str]]  # id, count and severity as the operator saw them
 
 
-class Shelve(msgspec.Struct, frozen=True, tag=True):
+class Shelve(msgspec.Struct, frozen=True, tag="Shelve"):
     alarm: int
     seconds: float  # 0 takes it off the shelf
 
 
-class LoadTank(msgspec.Struct, frozen=True, tag=True):
+class LoadTank(msgspec.Struct, frozen=True, tag="LoadTank"):
     vehicle: str
     kg: float
     is_new: bool  # a tank put in now; otherwise `kg` is what the present one started with
 
 
-class Extend(msgspec.Struct, frozen=True, tag=True):
+class Extend(msgspec.Struct, frozen=True, tag="Extend"):
     layer: Layer
 
 
-class Predict(msgspec.Struct, frozen=True, tag=True):
+class Predict(msgspec.Struct, frozen=True, tag="Predict"):
     prediction: Prediction | None  # None ends the one in force
     is_watched: bool = True  # whether leaving its envelope raises an alarm
 
 
-class Split(msgspec.Struct, frozen=True, tag=True):
+class Split(msgspec.Struct, frozen=True, tag="Split"):
     """An order for a formation ran on only some of its vehicles."""
 
     vehicles: tuple[str, ...]
@@ -39,7 +39,7 @@ class Split(msgspec.Struct, frozen=True, tag=True):
     message: str
 
 
-class Trouble(msgspec.Struct, frozen=True, tag=True):
+class Trouble(msgspec.Struct, frozen=True, tag="Trouble"):
     """With the station itself."""
 
     name: str

@@ -54,7 +54,9 @@ class Facts:
         return fallback
 
     def craft(self, vehicle: str) -> Craft:
-        mass, thrust, exhaust_speed, keep_out = (self.number(vehicle, name) for name in Craft._fields)
+        mass, thrust, exhaust_speed, keep_out = (
+            self.number(vehicle, name) for name in Craft.__struct_fields__
+        )
         return Craft(mass, thrust, exhaust_speed, keep_out or 0.0)
 
     def volume(self, vehicle: str) -> Array | None:

@@ -24,6 +24,7 @@ class Band(msgspec.Struct, frozen=True):
 class Spread(msgspec.Struct, frozen=True):
     """One figure, over the flights."""
 
+    key: str  # for programs
     label: str
     units: str
     mean: float

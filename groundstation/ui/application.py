@@ -19,7 +19,7 @@ from groundstation.station.settings import Settings
 from groundstation.testbeds import catalogue
 from groundstation.ui.feeds import FileFeed, LiveFeed
 from groundstation.ui.jobs import end_jobs
-from groundstation.ui.layout_file import Layout, load_layout
+from groundstation.ui.layout_file import Layout, kept_layout, load_layout
 from groundstation.ui.menus import add_menus
 from groundstation.ui.review.opener import Opener, remember
 from groundstation.ui.start_page import StartPage
@@ -72,9 +72,7 @@ class Application:
             self.start_page.close()
         page = self.start_page = StartPage()
         page.station_wanted.connect(partial(self._launch, page))
-        page.attach_wanted.connect(
-            lambda endpoint: self._attempt(page, lambda: self.show_station(endpoint, load_layout("live")))
-        )
+        page.attach_wanted.connect(lambda endpoint: self._attempt(page, partial(self.attach, endpoint)))
         page.recording_wanted.connect(lambda path: self.opener.replay(page, [Path(path)]))
         page.open_wanted.connect(partial(self.opener.choose, page))
         page.browse_wanted.connect(self.opener.browse)
@@ -90,7 +88,14 @@ class Application:
         if process:
             self._owned[endpoint] = process
             self._tell(f"Station at {endpoint}")
+            scenario = process.demo and catalogue().scenario(process.demo.scenario)
+            if scenario and (scenario.goals or scenario.waits_for_commands):
+                window.notice.mention(f"This demo waits for you. {scenario.description}")
         return window
+
+    def attach(self, endpoint: str) -> SessionWindow:
+        with StationClient(endpoint) as client:
+            return self.show_station(endpoint, kept_layout(client.ask()[0].recording))
 
     def show_recording(self, recording: Recording, layout: Layout) -> SessionWindow:
         remember(recording.path)
@@ -157,7 +162,7 @@ class Application:
             parent.message.say(doing, "faint")
             parent.setEnabled(not doing)
         elif isinstance(parent, SessionWindow):
-            parent.notice.announce(doing)
+            parent.notice.mention(doing)
             parent.notice.setVisible(bool(doing))
 
     def _attempt(self, parent: QWidget, action: Callable[[], object]) -> None:

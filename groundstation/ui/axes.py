@@ -114,8 +114,9 @@ class ValueAxis(_Axis):
     def _lay_out(self, font: str, line: int) -> _Layout:
         (low, high), (left, top, right, bottom) = self.range, self._plot.getCoords()
         values, step = ticks(low, high, (bottom - top) / (1.6 * line))
-        if len(values) < 2:
-            values, step = ticks(low, high, (bottom - top) / (0.9 * line))
+        for most in (2, 3, 5):
+            if len(values) < 2:
+                values, step = ticks(low, high, most)
         lines, texts = [], []
         for value, label in zip(values, tick_labels(values, step), strict=True):
             y = bottom - (value - low) / (high - low) * (bottom - top)

@@ -73,8 +73,11 @@ class Canvas(QWidget):
             self.plot.getAxis(side).setLabel(html.escape(title), color=self.theme.faint)
 
     def curve(self, colour: str | QColor, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:
-        """One pixel wide: a wider antialiased line is a hundred times slower on noisy data."""
-        item = pg.PlotCurveItem(pen=pg.mkPen(colour, style=style), connect="finite", antialias=True)
+        """A line over one device pixel wide is never antialiased, which is a hundred times slower."""
+        width = round(self.devicePixelRatioF())
+        item = pg.PlotCurveItem(
+            pen=pg.mkPen(colour, style=style, width=width), connect="finite", antialias=width == 1
+        )
         return self.add(item)
 
     def marker(self, colour: str | QColor, shape: Literal["o", "+"] = "o") -> Any:
@@ -158,7 +161,7 @@ def set_points(curve: Any, points: Array) -> None:
     """Nothing is painted again if they are the same as before."""
     x, y = points[:, 0], points[:, 1]
     if curve.xData is None or (curve.xData.tobytes(), curve.yData.tobytes()) != (x.tobytes(), y.tobytes()):
-        curve.setData(x.copy(), y.copy(), connect="finite", antialias=True)
+        curve.setData(x.copy(), y.copy(), connect="finite")
 
 
 def faded(colour: str | QColor, alpha: float) -> QColor:

@@ -1,11 +1,13 @@
 """The dialogs for limits, derived channels, tanks and faults."""
 
+import difflib
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 import msgspec
-from PySide6.QtWidgets import QWidget
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QCompleter, QWidget
 from shiboken6 import isValid
 
 from groundstation.commanding.orders import Order
@@ -17,12 +19,14 @@ from groundstation.telemetry import dictionary
 from groundstation.telemetry.actions import Extend, LoadTank, OperatorAction
 from groundstation.telemetry.channels import find
 from groundstation.telemetry.dictionary import Bounds, Dictionary, Layer, Limit
-from groundstation.telemetry.names import unescape
+from groundstation.telemetry.names import is_derived, unescape
 from groundstation.ui.forms import Form
 from groundstation.ui.session import Session
+from groundstation.ui.theme import preferences
 from groundstation.ui.widgets import choose_file
 
 _OPERATOR = "the operator"
+_LASTING = "A change counts at once, in this session. Alarms > Save dictionary keeps it for the next."
 _BOUNDS = (("warning", "high"), ("caution", "high"), ("caution", "low"), ("warning", "low"))
 
 
@@ -39,6 +43,14 @@ def _act(session: Session, form: Form, action: OperatorAction) -> None:
 def edit_limits(parent: QWidget, session: Session, channel: str = "") -> Form:
     """Opens on the limit that watches `channel`, or else on a new one for it."""
     limits = session.dictionary.limits
+    patterns = sorted(
+        {
+            f"{'derived/' * is_derived(info.topic)}*/{info.topic.rpartition('/')[2]}/{field.name}"
+            for info in session.topics.values()
+            for field in info.fields
+            if not field.is_text
+        }
+    )
 
     def submit(form: Form) -> None:
         if not form.value("name") or not form.value("channel"):
@@ -74,12 +86,19 @@ def edit_limits(parent: QWidget, session: Session, channel: str = "") -> Form:
             f"It matches {len(found)} channel{'s' * (len(found) != 1)} now."
             + f" Values are in {units}." * bool(units)
         )
-        form.problem.say(text.replace("in share", "shares of 1"), "faint")
+        close = difflib.get_close_matches(form.value("channel"), patterns, 1, 0.4) if not found else []
+        text += "".join(f" Did you mean {one}?" for one in close)
+        form.problem.say(text.replace("in share", "shares of 1"), "faint" if found else "caution")
 
-    form = Form(parent, "Limits", "A change takes effect at once, and is recorded.", "Apply", submit)
+    form = Form(parent, "Limits", _LASTING, "Apply", submit)
     which = form.add_choice("which", "Limit", {"A new limit": None} | {name: name for name in limits})
     form.add_line("name", "Name")
-    form.add_line("channel", "Channel", hint="*/health/battery").textChanged.connect(describe)
+    line = form.add_line("channel", "Channel", hint="Type part of its name; * is any vehicle")
+    line.textChanged.connect(describe)
+    line.setCompleter(QCompleter(patterns, line))
+    if completer := line.completer():
+        completer.setFilterMode(Qt.MatchFlag.MatchContains)
+        completer.setCaseSensitivity(Qt.CaseSensitivity.CaseInsensitive)
     for level, side in _BOUNDS:
         form.add_line(
             f"{level} {side}", f"{level.capitalize()} {'above' if side == 'high' else 'below'}", hint="none"
@@ -120,6 +139,7 @@ def load_dictionary(parent: QWidget, session: Session) -> None:
 def save_dictionary(parent: QWidget, session: Session) -> None:
     def save(path: str) -> None:
         write_toml(Path(path), dictionary.FORMAT_VERSION, msgspec.to_builtins(session.dictionary))
+        preferences().setValue("dictionary", path)  # the start page offers it next time
 
     choose_file(
         parent, "Save the dictionary", Path.cwd(), "toml", partial(_or_notify, session, save), save=True

@@ -17,11 +17,10 @@ from PySide6.QtWidgets import (
 )
 
 from groundstation.commanding import content as tables
-from groundstation.commanding.orders import Order, UploadKind, validate
+from groundstation.commanding.order_files import UploadKind, save_upload, validate
+from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
-from groundstation.files.toml import write_toml
 from groundstation.plugin import Testbed
-from groundstation.plugin.uploads import UPLOAD_VERSION
 from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.session import Session
 from groundstation.ui.struct_form import StructForm, bare
@@ -48,7 +47,7 @@ class Editor(QDialog):
         assert isinstance(schema, inspect.StructType)
         self._fields = list(schema.fields)
         self._list_key, self._kinds = next(filter(None, map(_steps, self._fields)), ("", {}))
-        self._parts: list[tuple[tables.Path, list[inspect.Field]]] = []
+        self._parts: list[tuple[tables.KeyPath, list[inspect.Field]]] = []
         self.sections, self._scroll = QListWidget(), QScrollArea(widgetResizable=True)
         self.sections.setMaximumWidth(170)
         self.form = StructForm(self.content, (), [], {}, self._check)
@@ -179,11 +178,7 @@ class Editor(QDialog):
     def _save(self, path: str) -> None:
         try:
             if order := self._order:
-                write_toml(
-                    Path(path),
-                    UPLOAD_VERSION,
-                    {"testbed": self._testbed.name} | tables.without_nulls(order.args),
-                )
+                save_upload(Path(path), self._testbed.name, tables.without_nulls(order.args))
                 self._kept = order.args
                 self.validity.say(f"✓ Saved as {Path(path).name}", "good")
                 self.saved.emit(path)

@@ -64,7 +64,10 @@ class Form(QDialog):
         for field in fields:
             extra = field.type.extra_json_schema if isinstance(field.type, inspect.Metadata) else None
             label = (extra or {}).get("description", field.name)
-            self.add_line(field.name, label, None if field.default is NODEFAULT else field.default)
+            kept = getattr(field.type, "type", field.type)
+            low, high = getattr(kept, "ge", None), getattr(kept, "le", None)
+            hint = "" if low is None or high is None else f"{low:g} to {high:g}"
+            self.add_line(field.name, label, None if field.default is NODEFAULT else field.default, hint)
         return [field.name for field in fields]
 
     def set(self, key: str, value: object) -> None:

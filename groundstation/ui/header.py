@@ -83,7 +83,7 @@ class Header(QWidget):
         return draw
 
     def _show_alarms(self) -> None:
-        """Filled while something is not acknowledged."""
+        """Filled while something is wrong and not acknowledged."""
         session, theme = self._session, self._session.theme
         listed = session.open_alarms if session.view.is_live else session.active_alarms
         alarms = [alarm for alarm in listed if not (alarm.quiet or alarm.shelved_until)]
@@ -100,10 +100,11 @@ class Header(QWidget):
             text = f"{wording.SEVERITY_MARKS[lead.severity]} {lead.name[:24]}" + f" +{len(alarms) - 1}" * (
                 len(alarms) > 1
             )
+            text += " is over" * (session.view.is_live and not any(one.is_active for one in alarms))
             colour = getattr(theme, lead.severity)
             ink = (
                 f"background: {colour}; color: {theme.panel}"
-                if calling
+                if any(one.is_active for one in calling)
                 else f"background: none; color: {colour}"
             )
             style = f"{ink}; border: 1px solid {colour}; font-weight: 600"

@@ -1,5 +1,6 @@
 """Window layouts as TOML. This module needs no Qt, so a bad layout is refused before anything starts."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -159,3 +160,20 @@ def _suited(history: History) -> Layout:
 
 def save_layout(layout: Layout, path: Path) -> None:
     write_toml(path, FORMAT_VERSION, msgspec.to_builtins(layout))
+
+
+def keep_layout(recording: str, layout: Layout) -> None:
+    """As that of a running session."""
+    with suppress(UserError):
+        save_layout(layout, _kept(recording))
+
+
+def kept_layout(recording: str) -> Layout:
+    """That of the session's last window on this machine, or else the usual one."""
+    with suppress(UserError):
+        return load_layout(str(_kept(recording)))
+    return load_layout("live")
+
+
+def _kept(recording: str) -> Path:
+    return places.cache_folder() / f"layout-{zlib.crc32(recording.encode()):08x}.toml"

@@ -14,6 +14,7 @@ from groundstation.commanding import orders
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
 from groundstation.files import places
+from groundstation.review.library import recordings_in
 from groundstation.simulation.faults import fault_kinds
 from groundstation.station import protocol
 from groundstation.testbeds import catalogue
@@ -34,7 +35,11 @@ from groundstation.ui.widgets import choose_file, inform
 from groundstation.ui.window import SessionWindow
 
 _POINTING = PanelSpec("plot", "Pointing error", ["*/pointing/error"], unit="deg")
-_MOUSE = """On a plot
+_MOUSE = """In Channels
+Drag a channel onto a plot. Double-click it for a new plot.
+
+On a plot
+Hover: read the values, and what an upright line marks.
 Scroll: zoom in time. Over the left axis: zoom the values.
 Drag: pan. Click: move the playhead. Double-click: reset.
 Shift-drag: measure a span.
@@ -84,9 +89,12 @@ def add_menus(window: SessionWindow, host: Host) -> None:
     layouts.aboutToShow.connect(lambda: _list_layouts(window, layouts))
     _add(view, "&Open layout…", lambda: _choose_layout(window, save=False))
     _add(view, "&Save layout as…", lambda: _choose_layout(window, save=True), "Ctrl+S")
+    usual = places.layouts_folder() / f"{'live' if session.view.is_live else 'review'}.toml"
+    _add(view, "Save as the defa&ult layout", partial(_use_layout, window, True, str(usual)))
     view.addSeparator()
-    _add(view, "&Dark theme", lambda: host.set_theme(DARK))
-    _add(view, "Li&ght theme", lambda: host.set_theme(LIGHT))
+    for text, theme in (("&Dark theme", DARK), ("Li&ght theme", LIGHT)):
+        (choice := _add(view, text, partial(host.set_theme, theme))).setCheckable(True)
+        view.aboutToShow.connect(lambda choice=choice, theme=theme: choice.setChecked(session.theme is theme))
 
     time = bar.addMenu("T&ime")
     _add(time, "&Play or pause", session.view.toggle_play, "Space")
@@ -118,7 +126,14 @@ def add_menus(window: SessionWindow, host: Host) -> None:
     about = f"groundstation {__version__}\nA ground station for satellite formation flying."
     help_ = bar.addMenu("&Help")
     _add(help_, "Using the &mouse", lambda: inform(window, "Using the mouse", _MOUSE), "F1")
+    _add(help_, "&Keyboard shortcuts", lambda: inform(window, "Keyboard shortcuts", _shortcuts(window)))
     _add(help_, "&About", lambda: inform(window, "About", about))
+
+
+def _shortcuts(window: SessionWindow) -> str:
+    actions = dict.fromkeys(one for menu in window.menuBar().findChildren(QMenu) for one in menu.actions())
+    keys = ((one.shortcut().toString(QKeySequence.SequenceFormat.NativeText), one.text()) for one in actions)
+    return "\n".join(f"{key}\t{text.replace('&', '').rstrip('…')}" for key, text in keys if key)
 
 
 def _add(menu: QMenu, text: str, action: Callable[[], object], shortcut: str = "") -> QAction:
@@ -136,8 +151,10 @@ def _add_file_menu(window: SessionWindow, host: Host) -> None:
 
     def list_recent() -> None:
         recent.clear()
-        for path in recent_files():
+        for path in list(dict.fromkeys([*recent_files(), *recordings_in(places.recordings_folder())]))[:15]:
             _add(recent, path.name.replace("&", "&&"), partial(opener.replay, window, [path]))
+        if recent.isEmpty():
+            recent.addAction("None yet").setEnabled(False)
 
     def relocate(path: str) -> None:
         session.request(protocol.Relocate(path))
@@ -237,6 +254,7 @@ def _use_layout(window: SessionWindow, save: bool, path: str) -> None:
     try:
         if save:
             save_layout(window.workspace.arrangement(), Path(path))
+            window.notice.mention(f"The layout is saved as {path}.")
         else:
             window.rearrange(load_layout(path))
     except UserError as error:

@@ -19,3 +19,12 @@ class Notice(QFrame):
     def announce(self, message: str) -> None:
         self.label.say(f"▲ {message[:600]}", "caution")
         self.show()
+
+    def warn(self, message: str) -> None:
+        self.label.say(f"◆ {message[:600]}", "warning")
+        self.show()
+
+    def mention(self, message: str) -> None:
+        """Something that is no trouble."""
+        self.label.say(message)
+        self.show()

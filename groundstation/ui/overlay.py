@@ -43,7 +43,5 @@ class Overlay:
             for item in self.items:
                 item.setVisible(bool(rows.size))
             time, (mean, low, high) = rows[0] - origin, scale * rows[1:]
-            self.mean.setData(time, mean, connect="finite", antialias=True)
-            self.edges.setData(
-                np.tile(time, 2), np.concatenate([low, high]), connect="finite", antialias=True
-            )
+            self.mean.setData(time, mean, connect="finite")
+            self.edges.setData(np.tile(time, 2), np.concatenate([low, high]), connect="finite")

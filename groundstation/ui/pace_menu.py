@@ -23,7 +23,7 @@ class PaceButton(QToolButton):
         self.setVisible(pacing is not None)
         if pacing:
             self.setText(
-                f"{pacing.speed:g}×{f', slowed for {pacing.slowed_for}' * bool(pacing.slowed_for)} ▾"
+                f"Sim {pacing.speed:g}×{f', slowed for {pacing.slowed_for}' * bool(pacing.slowed_for)} ▾"
             )
             resumes = f" It goes back to {pacing.wanted:g}× once you have sent an order, or chosen a speed."
             set_tip(self, "The demo's speed, in times real time." + resumes * bool(pacing.slowed_for))

@@ -39,6 +39,7 @@ def offer_pictures(menu: QMenu, canvas: Canvas, title: str, labels: Mapping[Any,
 def chart_of(canvas: Canvas, title: str, labels: Mapping[Any, str]) -> Chart:
     (left, right), (low, high) = canvas.box.viewRange()
     items = [item for item in canvas.box.allChildren() if item.isVisible() and item not in canvas.passing]
+    items = [one for one in items if not isinstance(one, pg.InfiniteLine) or low <= one.y() <= high]
     lines = [
         line for item in items for line in _lines(item, labels.get(item, ""), canvas.theme, (left, right))
     ]

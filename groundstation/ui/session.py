@@ -21,6 +21,7 @@ from groundstation.telemetry.names import is_derived, natural_order, unescape
 from groundstation.telemetry.prediction import Prediction
 from groundstation.telemetry.queries import Outline, Survey, TopicInfo
 from groundstation.ui.feeds import FileFeed, LiveFeed
+from groundstation.ui.notice import Notice
 from groundstation.ui.orbit_work import OrbitWork
 from groundstation.ui.theme import Theme
 from groundstation.ui.time_view import TimeView
@@ -29,10 +30,10 @@ Answered = Callable[[protocol.Response], None]
 
 
 class Session:
-    def __init__(self, feed: LiveFeed | FileFeed, theme: Theme, notify: Callable[[str], None]) -> None:
+    def __init__(self, feed: LiveFeed | FileFeed, theme: Theme, notice: Notice) -> None:
         self.feed = feed
         self.theme = theme
-        self.notify = notify
+        self.notify, self.warn = notice.announce, notice.warn
         self.view = TimeView(is_live=isinstance(feed, LiveFeed))
         self.periods: dict[str, float] = {}  # by vehicle, in order of first appearance
         self.vehicles: list[str] = []  # in order of name
@@ -213,7 +214,8 @@ class Session:
             self.notify(self.obstacle() or "")
         elif isinstance(self.feed, LiveFeed):
             order = order if order.name == "abort" else self._addressed(order)
-            self.request(protocol.Send(order, self.feed.deadline), partial(self._sent, answered))
+            then = partial(self._abort_answered if order.name == "abort" else self._sent, answered)
+            self.request(protocol.Send(order, self.feed.deadline), then)
 
     def add_note(self, text: str, answered: Callable[[str | None], None]) -> None:
         """At the playhead. `answered` gets the reason if it was not kept, or None."""
@@ -264,6 +266,13 @@ class Session:
         self.predictions = [(one, min(ended, end)) for one, ended in self.predictions if one.start < end]
         if prediction:
             self.predictions.append((prediction, prediction.start + prediction.times[-1]))
+
+    def _abort_answered(self, answered: Answered | None, response: protocol.Response) -> None:
+        self._sent(answered, response)
+        if isinstance(response, protocol.Refused):
+            self.warn(f"THE ABORT FAILED. {response.reason}")
+        elif isinstance(response, protocol.Sent) and response.missed:
+            self.warn(f"THE ABORT MISSED A VEHICLE. {' '.join(response.missed)}")
 
     def _sent(self, answered: Answered | None, response: protocol.Response) -> None:
         self._notify_refusal(response)

@@ -1,5 +1,6 @@
 """The first window: fly a demo, connect to vehicles, or open a recording."""
 
+import re
 from functools import partial
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from groundstation.station.settings import Demo, Settings
 from groundstation.testbeds import catalogue
 from groundstation.ui.review.opener import recent_files
 from groundstation.ui.theme import preferences
-from groundstation.ui.widgets import Label, Listing, button, column, row, set_tip, tip_text
+from groundstation.ui.widgets import Label, Listing, ask, button, choose_file, column, row, set_tip, tip_text
 
 _RECENT = 30
 
@@ -41,7 +42,7 @@ class StartPage(QWidget):
             title, Label("Watch, record and command satellites that fly in formation.", "faint"), spacing=0
         )
         self.setLayout(column(heading, cards, self.message, margin=20, spacing=14))
-        self.resize(1000, 460)
+        self.resize(1000, 480)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         for dialog in self.findChildren(QDialog):
@@ -74,19 +75,28 @@ class StartPage(QWidget):
         for field in (self.telemetry, self.commands):
             set_tip(field, "One endpoint, or several with spaces between them")
             field.returnPressed.connect(self._connect)
-        items: list[QWidget | None] = [Label("Telemetry", "faint"), self.telemetry, self.bind]
+        self.dictionary = QLineEdit(
+            str(saved.value("dictionary", "")), placeholderText="A dictionary file, if any"
+        )
+        browse = partial(
+            choose_file, self, "Choose a dictionary", Path.cwd(), "toml", self.dictionary.setText
+        )
+        items: list[QWidget | QBoxLayout | None] = [Label("Telemetry", "faint"), self.telemetry, self.bind]
         items += [
             Label("Commands", "faint"),
             self.commands,
+            Label("Limits and units", "faint"),
+            row(self.dictionary, button("…", browse)),
             button("Connect and record", self._connect),
             None,
         ]
         for listing in registry.running():
             attach = button("Attach", partial(self.attach_wanted.emit, listing.endpoint))
             line = QWidget()
-            line.setLayout(
-                row(Label(f"Running: {Path(listing.recording).stem}", "good", elide=True), None, attach)
+            name = re.sub(
+                r"^[\d-]{10}_(\d\d)-(\d\d)-\d\d_(.*)", r"\3, since \1:\2", Path(listing.recording).stem
             )
+            line.setLayout(row(Label(f"● {name}", "good", elide=True), None, attach))
             items.append(line)
         return _card("Connect to vehicles", *items)
 
@@ -122,10 +132,23 @@ class StartPage(QWidget):
         saved.setValue("telemetry", self.telemetry.text())
         saved.setValue("commands", self.commands.text())
         saved.setValue("bind", self.bind.isChecked())
-        endpoints = (
-            tuple(field.text().replace(",", " ").split()) for field in (self.telemetry, self.commands)
+        saved.setValue("dictionary", dictionary := self.dictionary.text().strip())
+        telemetry, commands = (
+            tuple(one.text().replace(",", " ").split()) for one in (self.telemetry, self.commands)
         )
-        self.station_wanted.emit(Settings(next(endpoints), next(endpoints), self.bind.isChecked()))
+        files = (Path(dictionary).expanduser(),) if dictionary else ()
+        start = partial(
+            self.station_wanted.emit, Settings(telemetry, commands, self.bind.isChecked(), dictionaries=files)
+        )
+        if known := next((one for one in registry.running() if set(one.telemetry) & set(telemetry)), None):
+            text = f"A station already hears these vehicles, and is recording {Path(known.recording).name}."
+            choices = {
+                "Attach to it": partial(self.attach_wanted.emit, known.endpoint),
+                "Start another": start,
+            }
+            ask(self, "Connect", f"{text} Attaching brings back its history, limits and alarms.", choices)
+        else:
+            start()
 
 
 def _card(title: str, *items: QWidget | QBoxLayout | None) -> QFrame:

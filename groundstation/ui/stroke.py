@@ -11,6 +11,7 @@ from PySide6.QtGui import QBitmap, QPainter
 from groundstation.telemetry.block import Array
 
 _MOST_SMOOTHED = 1500  # points that are still quick to antialias
+_BELOW = 32000  # the top of a column that has no bar
 _SPIKE = 4  # px; what is taller shows even between two dashes
 _MOST_TRAVEL = 5  # widths of the plot that a line may go up and down, and still be worth its dashes
 
@@ -42,20 +43,24 @@ class Stroke(pg.PlotCurveItem):  # type: ignore[misc]
         x, to_device = self.xData, painter.deviceTransform()
         area = to_device.mapRect(self._bounds).toAlignedRect()
         width, height, across = area.width(), area.height(), to_device.m11()
-        if x is None or len(x) < 200 or height < 1 or not (x[1:] >= x[:-1]).all():
+        scale = round(painter.device().devicePixelRatioF())  # on a dense screen, no line needs smoothing
+        if x is None or len(x) < (200 if scale == 1 else 2) or height < 1 or not (x[1:] >= x[:-1]).all():
             super().paint(painter, option, widget)
             return
         x = x * across + (to_device.dx() - area.left())
         y = (self.yData * to_device.m22() + (to_device.dy() - area.top())).clip(-1, height)
         is_noisy = np.fmax(abs(y[1:] - y[:-1]), 0).sum() > _MOST_TRAVEL * width
-        if not is_noisy and self.opts["antialias"]:
+        if not is_noisy and self.opts["antialias"] and scale == 1:
             super().paint(painter, option, widget)
             return
         top, bottom = bars(x, y, width)
         pen = self.opts["pen"]
         if not is_noisy and (dashes := pen.dashPattern()):
-            blanks = _blanks(tuple(dashes), width, painter.device().devicePixelRatioF())
-            bottom[blanks[bottom[blanks] - top[blanks] < _SPIKE]] = -1
+            blanks = _blanks(tuple(dashes), width, scale)
+            blanks = blanks[bottom[blanks] - top[blanks] < _SPIKE * scale]
+            top[blanks], bottom[blanks] = _BELOW, -1
+        for _ in range(scale - 1):
+            top[1:], bottom[1:] = np.minimum(top[1:], top[:-1]), np.maximum(bottom[1:], bottom[:-1]) + 1
         first, last = max(0, int(top.min())), min(height - 1, int(bottom.max()))
         if first > last:
             return
@@ -85,5 +90,5 @@ def bars(x: Array, y: Array, width: int) -> tuple[Array, Array]:
         np.fmin.at(top, columns, y)
         np.fmax.at(bottom, columns, y)
     empty = np.isnan(top)
-    top[empty], bottom[empty] = 32000, -1
+    top[empty], bottom[empty] = _BELOW, -1
     return np.floor(top).astype(np.int16), np.floor(bottom).astype(np.int16)

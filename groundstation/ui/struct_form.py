@@ -7,7 +7,7 @@ from typing import Any
 from msgspec import NODEFAULT, inspect
 from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit, QWidget
 
-from groundstation.commanding.content import Path, brief, inline, read_inline, set_value, value_at
+from groundstation.commanding.content import KeyPath, brief, inline, read_inline, set_value, value_at
 from groundstation.errors import UserError
 from groundstation.ui.forms import read_number
 from groundstation.ui.widgets import Label, column, set_tip
@@ -31,7 +31,7 @@ class StructForm(QWidget):
     def __init__(
         self,
         content: dict[str, Any],
-        base: Path,
+        base: KeyPath,
         fields: list[inspect.Field],
         units: Mapping[str, str],
         changed: Callable[[], None],
@@ -40,7 +40,7 @@ class StructForm(QWidget):
         self.editors: dict[str, QWidget] = {}
         self.problems: dict[str, str] = {}  # lines that cannot be read
         self._content, self._changed = content, changed
-        self._on_board: dict[Path, Label] = {}
+        self._on_board: dict[KeyPath, Label] = {}
         grid = QGridLayout()
         grid.setHorizontalSpacing(10)
         grid.setColumnStretch(1, 5)
@@ -66,7 +66,7 @@ class StructForm(QWidget):
                 "faint" if there == value_at(self._content, path) else "",
             )
 
-    def _editor(self, path: Path, field: inspect.Field, label: str) -> QWidget:
+    def _editor(self, path: KeyPath, field: inspect.Field, label: str) -> QWidget:
         kind, value = bare(field.type), value_at(self._content, path)
         default = None if field.default is NODEFAULT else field.default
         if isinstance(kind, inspect.BoolType):
@@ -88,7 +88,7 @@ class StructForm(QWidget):
         line.textEdited.connect(partial(self._read, path, kind, label))
         return line
 
-    def _read(self, path: Path, kind: inspect.Type, label: str, text: str) -> None:
+    def _read(self, path: KeyPath, kind: inspect.Type, label: str, text: str) -> None:
         text = text.strip()
         try:
             if isinstance(kind, inspect.StrType) or not text:
@@ -103,12 +103,12 @@ class StructForm(QWidget):
             self.problems.pop(label, None)
             self._set(path, value)
 
-    def _set(self, path: Path, value: object) -> None:
+    def _set(self, path: KeyPath, value: object) -> None:
         set_value(self._content, path, value)
         self._changed()
 
 
-def _leaves(base: Path, fields: list[inspect.Field]) -> Iterator[tuple[Path, inspect.Field]]:
+def _leaves(base: KeyPath, fields: list[inspect.Field]) -> Iterator[tuple[KeyPath, inspect.Field]]:
     for field in fields:
         kind, path = bare(field.type), (*base, field.encode_name)
         if isinstance(kind, inspect.StructType):

@@ -100,7 +100,11 @@ def _style(t: Theme) -> str:
     QPushButton#abort {{ background: {t.text}; color: {t.panel}; font-weight: 700; padding: 5px 20px; }}
     QPushButton:disabled, QPushButton#abort:disabled {{ background: transparent; color: {t.faint}; }}
     QLineEdit {{ border: 1px solid {t.line}; border-radius: 4px; padding: 2px; background: {t.panel}; }}
+    QLineEdit:disabled {{ border: 1px dashed {t.line}; background: transparent; }}
     QCheckBox::indicator:unchecked {{ border: 1px solid {t.faint}; border-radius: 2px; }}
+    QCheckBox::indicator:disabled {{ border: 1px dashed {t.line}; }}
+    QCheckBox:disabled {{ color: {t.faint}; }}
+    QFileDialog QToolButton {{ background: {t.faint}; border-radius: 3px; }}
     QDialogButtonBox {{ dialogbuttonbox-buttons-have-icons: 0; }}
     QTabWidget::pane {{ border: none; }}
     QTabBar::tab {{ background: transparent; color: {t.faint}; padding: 4px 12px;

@@ -101,7 +101,8 @@ class TimeCanvas(AlongTime):
         low, high = self.box.viewRange()[1]
         if self._fits_values and values:
             margin = 0.08 * (values[1] - values[0])
-            margin = max(margin, 1e-9 * abs(values[0])) if margin else 0.05 * abs(values[0]) or 1.0
+            size = abs(values[0])  # a finer scale would have ticks too long to read, or show only rounding
+            margin = max(margin, 2e-5 * size) if margin > 1e-13 * size else 0.05 * size or 1.0
             low, high = values[0] - margin, values[1] + margin
         if view.zoom:  # the mouse may have moved it since the data was asked for
             start, end = view.zoom

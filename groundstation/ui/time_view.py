@@ -2,7 +2,7 @@
 
 import math
 
-from groundstation.review.grids import origin_of
+from groundstation.telemetry.origin import origin_of
 
 USUAL_SPAN = 300.0  # s
 _SHORTEST_VIEW = 20.0  # s shown at the start of a live session

@@ -76,7 +76,7 @@ class Transport(QWidget):
                 self.play.setProperty("running", running)
                 self.play.setIcon(self._icons["pause" if running else "play"])
             now, end = view.now - view.origin, view.end - view.origin
-            self.position.say(f"{wording.clock(now, tenths=True)} / {wording.clock(end)}")
+            self.position.say(f"{now:.1f} / {end:.1f} s" if view.has_data else "–", tip=wording.clock(now))
             self.paused.setVisible(view.is_live and not view.is_following)
             if view.is_live:
                 enable(

@@ -7,10 +7,12 @@ import tomli_w
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QGridLayout, QSizePolicy, QWidget
 
-from groundstation.commanding import orders
+from groundstation.commanding import order_files, orders
 from groundstation.commanding.content import without_nulls
-from groundstation.commanding.orders import Order, UploadKind
+from groundstation.commanding.order_files import UploadKind
+from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
+from groundstation.link.wire import content_hash
 from groundstation.station import protocol
 from groundstation.telemetry.names import unescape
 from groundstation.testbeds import catalogue
@@ -31,6 +33,7 @@ class UploadForm(QWidget):
         self.files = QComboBox(placeholderText=f"Choose a {self._noun}")
         self.files.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self._listed: str | None = ""  # the testbed whose files are offered
+        self._chosen = ""  # as a vehicle would report it
         self.files.activated.connect(self._read)
         self.verdict = Label(wrap=True)
         self.verdict.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -47,7 +50,7 @@ class UploadForm(QWidget):
         if self._listed != self._session.testbed and not self.files.currentData():
             self._listed = self._session.testbed
             self.files.clear()
-            for path in orders.shipped_uploads(self._kind, self._listed):
+            for path in order_files.shipped_uploads(self._kind, self._listed):
                 self.files.addItem(path.stem, str(path))
         session, is_chosen = self._session, bool(self.files.currentData())
         unchosen, which = (
@@ -66,7 +69,11 @@ class UploadForm(QWidget):
             each = ", ".join(f"{unescape(name)} {what}" for name, what in on_board.items())
             self.on_board.say(f"▲ On board differs: {each}", "caution")
         else:
-            self.on_board.say(f"On board: {next(iter(on_board.values()), 'not reported')}", "faint")
+            held = next(iter(on_board.values()), "not reported")
+            is_other = bool(on_board) and self._chosen not in ("", held)
+            self.on_board.say(
+                f"On board: {held}" + ". Upload to replace it." * is_other, "" if is_other else "faint"
+            )
 
     def choose(self, path: str) -> None:
         if self.files.findData(path) < 0:
@@ -77,12 +84,14 @@ class UploadForm(QWidget):
     def _read(self) -> tuple[str, Order] | None:
         """Its testbed, and the order to load it."""
         self.verdict.show()
+        self._chosen = ""
         path = self.files.currentData()
         try:
-            testbed, content = orders.read_content(self._kind, path)
+            testbed, content = order_files.read_content(self._kind, path)
         except UserError as error:
             self.verdict.say(f"✗ {str(error).replace(path, Path(path).name)}", "caution")
             return None
+        self._chosen = f"{content.get('name', 'unnamed')} ({content_hash(content)[:6]})"
         self.verdict.say(f"✓ “{content.get('name', 'unnamed')}” is valid", "good")
         return testbed, Order(f"load_{self._kind}", args=content)
 
@@ -104,7 +113,9 @@ class UploadForm(QWidget):
         elif found := self._read():
             folder = Path(self.files.currentData()).parent
             self._open_editor(
-                found[0], found[1].args, Path.cwd() if folder in orders.upload_folders(self._kind) else folder
+                found[0],
+                found[1].args,
+                Path.cwd() if folder in order_files.upload_folders(self._kind) else folder,
             )
 
     def _edit_on_board(self, response: protocol.Response) -> None:
@@ -178,13 +189,13 @@ class ImpulseForm(QWidget):
     def _open(self, path: str) -> None:
         """It goes straight to its checks, exactly as the file has it."""
         try:
-            Confirmation(self, self._session, orders.read_impulse(Path(path)))
+            Confirmation(self, self._session, order_files.read_impulse(Path(path)))
         except UserError as error:
             self._session.notify(str(error))
 
     def _save(self, path: str) -> None:
         try:
-            orders.save_impulse(self._order(), Path(path))
+            order_files.save_impulse(self._order(), Path(path))
         except UserError as error:
             self._session.notify(str(error))
 

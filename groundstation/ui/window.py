@@ -14,7 +14,7 @@ from groundstation.ui.annunciator import Annunciator
 from groundstation.ui.feeds import FileFeed, LiveFeed
 from groundstation.ui.frame import Draw, Frame, Pending
 from groundstation.ui.header import Header
-from groundstation.ui.layout_file import Layout
+from groundstation.ui.layout_file import Layout, keep_layout
 from groundstation.ui.notice import Notice
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
@@ -23,6 +23,7 @@ from groundstation.ui.transport import Transport
 from groundstation.ui.widgets import ask, column, process_until
 from groundstation.ui.workspace import Workspace
 
+_KEEP_EVERY = 2000  # ms
 _POLL = 5  # ms
 _FRAME = 0.033  # s between frames, at the least
 _STILL = 0.1  # s, likewise, in a replay that nobody moves
@@ -36,7 +37,7 @@ class SessionWindow(QMainWindow):
     def __init__(self, feed: LiveFeed | FileFeed, layout: Layout, theme: Theme) -> None:
         super().__init__()
         self.notice = Notice()
-        self.session = Session(feed, theme, self.notice.announce)
+        self.session = Session(feed, theme, self.notice)
         self.annunciator = Annunciator()
         self.abort = QAction("&Abort", self, shortcut=QKeySequence("F12"), autoRepeat=False)
         self.abort.triggered.connect(lambda: self.session.send(Order("abort")))
@@ -49,13 +50,17 @@ class SessionWindow(QMainWindow):
         self._may_close = isinstance(feed, FileFeed)
         self._question: QWidget | None = None
         self._furnish(layout)
-        name = feed.recording.path.name if isinstance(feed, FileFeed) else f"Live at {feed.endpoint}"
+        name = feed.recording.path.name if isinstance(feed, FileFeed) else "Live"
         self.setWindowTitle(f"{name} – groundstation")
         self._fit_screen()
         self._timer = QTimer(self, interval=_POLL)
         self._timer.setTimerType(Qt.TimerType.PreciseTimer)
         self._timer.timeout.connect(self._tick)
         self._timer.start()
+        self._kept: tuple[str, Layout] | None = None
+        self._keeper = QTimer(self, interval=_KEEP_EVERY)
+        self._keeper.timeout.connect(self._keep_layout)
+        self._keeper.start()
 
     def rearrange(self, layout: Layout | None = None, theme: Theme | None = None) -> None:
         """Builds the panels anew, in another layout or theme."""
@@ -87,11 +92,22 @@ class SessionWindow(QMainWindow):
             self._ask_about_station(status.recording)
         elif self._timer.isActive():
             self._timer.stop()
+            self._keeper.stop()
+            self._keep_layout()
             for dialog in self.findChildren(QDialog):
                 dialog.done(0)
             self.workspace.close_floating()
             self.session.feed.close()
             self.closed.emit()
+
+    def _keep_layout(self) -> None:
+        """So that a window that attaches, after this one has gone, looks the same."""
+        if (status := self.session.status) and (
+            now := (status.recording, self.workspace.arrangement())
+        ) != self._kept:
+            self._kept = now
+            self.setWindowTitle(f"Live: {self.session.name} – groundstation")
+            keep_layout(*now)
 
     def _fit_screen(self) -> None:
         room = QGuiApplication.primaryScreen().availableSize()

@@ -28,19 +28,17 @@ def number(value: Any, scale: float = 1.0) -> str:
         return "invalid"
     value *= scale
     return (
-        f"{value:.0f}"
+        f"{value:z.0f}"
         if 1e3 <= abs(value) < 1e16 or (float(value).is_integer() and abs(value) < 1e3)
         else f"{value:#.4g}"
     )
 
 
-def clock(seconds: float, tenths: bool = False) -> str:
+def clock(seconds: float) -> str:
     if not math.isfinite(seconds):
         return "--:--"
-    whole, tenth = divmod(round(abs(seconds) * 10), 10)
-    hours, minutes = divmod(whole // 60, 60)
-    text = f"{'−' if seconds < 0 else ''}{f'{hours}:' if hours else ''}{minutes:02}:{whole % 60:02}"
-    return f"{text}.{tenth}" if tenths else text
+    hours, minutes = divmod((whole := int(abs(seconds))) // 60, 60)
+    return f"{'−' if seconds < 0 else ''}{f'{hours}:' if hours else ''}{minutes:02}:{whole % 60:02}"
 
 
 def age(seconds: float) -> str:

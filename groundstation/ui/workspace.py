@@ -53,6 +53,8 @@ class Workspace(QWidget):
             )
             _proportion(area.topContainer, layout, root)
         self.area.docks.update(self.docks)
+        for dock in (one for one in self.docks.values() if one.area is not self.area):
+            dock.window().setWindowTitle(dock.title())
         session.show_rehearsal = lambda: self.reveal("rehearsal")
         session.show_results = lambda: self.reveal("results")
         session.orbit.escape = self._offer_escape

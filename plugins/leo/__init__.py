@@ -20,4 +20,14 @@ _UNITS = {
     "k": "m/s²",
 }
 
-TESTBED = Testbed("leo", Plan, GainSet, FOLDER, SCENARIOS, MIRROR, control_loops, MODEL, _UNITS)
+TESTBED = Testbed(
+    "leo",
+    plan=Plan,
+    gains=GainSet,
+    folder=FOLDER,
+    scenarios=SCENARIOS,
+    mirror=MIRROR,
+    loops=control_loops,
+    model=MODEL,
+    units=_UNITS,
+)

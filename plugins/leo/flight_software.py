@@ -133,7 +133,10 @@ class FlightSoftware:
         facts: dict[str, object] = {"testbed": "leo", "radius": hardware.RADIUS, "mass": hardware.MASS}
         facts |= self._uploads.info | ({} if self.navigation else {"frame": "GCRF", "epoch": EPOCH})
         if self.navigation:
-            facts |= hardware.CRAFT._replace(keep_out=self._keep_out)._asdict() | {"tank": hardware.TANK}
+            facts |= msgspec.structs.asdict(hardware.CRAFT) | {
+                "keep_out": self._keep_out,
+                "tank": hardware.TANK,
+            }
             facts |= {
                 "range_sigma": hardware.RANGING_SIGMA[0].item(),
                 "angle_sigma": hardware.RANGING_SIGMA[1].item(),

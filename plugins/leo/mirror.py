@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
-from groundstation.plugin import MirrorOutput, MirrorSpec, Packet
+from groundstation.plugin import MirrorOutput, MirrorSpec, Packet, record_difference, report_divergence
 
 from .filters import Filters, Settings, Tick
 
 _STRIKES = 3  # ticks apart before the alarm
-_UNKNOWN = np.full(3, np.nan)
 
 
 @dataclass
@@ -94,36 +93,21 @@ class LeoMirror:
             copy.filters.kalman.restore(checkpoint)
 
     def _compare(self, copy: _Copy, packet: Packet) -> None:
-        position, vehicle, time = packet.numbers(3, "position"), packet.vehicle, packet.time
-        if position is None or copy.filters is None or time != copy.time:
-            row = {"error": _UNKNOWN, "norm": math.nan, "bound": math.nan, "degraded": 1}
-            self._output.record(vehicle, "mirror_error", time, **row)
+        position = packet.numbers(3, "position")
+        if position is None or copy.filters is None or packet.time != copy.time:
+            record_difference(self._output, packet, None)
             return
-        error, bound = copy.filters.kalman.state[:3] - position, 3 * copy.filters.kalman.sigma[:3].max()
-        distance = math.hypot(*error.tolist())
-        if not copy.filters.kalman.is_converged:
+        if not (kalman := copy.filters.kalman).is_converged:
             return
-        self._output.record(
-            vehicle, "mirror_error", time, error=error, norm=distance, bound=bound, degraded=0
-        )
+        bound = 3 * kalman.sigma[:3].max()
+        distance = record_difference(self._output, packet, kalman.state[:3] - position, bound=bound)
         copy.strikes = copy.strikes + 1 if distance > bound else 0
         if copy.strikes >= _STRIKES:
-            message = (
-                f"{vehicle}: the onboard estimate is {distance:.3g} m from the mirror's, on the same ranging"
-            )
             copy.is_diverged = True
-            self._output.alarm(
-                "mirror-divergence",
-                vehicle,
-                time,
-                message,
-                channel="mirror_error/norm",
-                value=distance,
-                units="m",
-            )
+            report_divergence(self._output, packet, distance, f"{distance:.3g} m")
         elif copy.is_diverged and distance < bound and packet.fields.get("converged") == 1:
             copy.is_diverged, copy.wants_checkpoint = False, True
-            self._output.clear("mirror-divergence", vehicle, time)
+            report_divergence(self._output, packet, None)
 
     def _compare_particles(self, copy: _Copy, packet: Packet) -> None:
         """No checkpoint holds the particles. After a loss the copy's own agree only within their spread."""

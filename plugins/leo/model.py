@@ -10,7 +10,15 @@ from groundstation.gnc.orbit import OrbitError
 from groundstation.gnc.orbit.course import Course
 from groundstation.gnc.orbit.elements import elements_of, orbit_of
 from groundstation.gnc.orbit.formation import Orbit
-from groundstation.plugin import Connect, Model, Preview, Rejected, Situation, VehicleState, parse_upload
+from groundstation.plugin import (
+    Connect,
+    Model,
+    Preview,
+    Rejected,
+    Situation,
+    VehicleState,
+    uploads_on_board,
+)
 
 from . import hardware, propulsion, ring
 from .flight_software import NO_THRUSTERS
@@ -104,19 +112,14 @@ def _keep(step: Slide | Correct, here: Floats, orbit: Orbit) -> Leg:
 def resume(situation: Situation, seed: int, connect: Connect) -> World:
     """The truth is drawn about the estimates, and the date at random, since telemetry does not give it."""
     (chief, vehicles), random = _formation(situation), np.random.default_rng([seed, 2])
-    first = vehicles[0]
-    if first.gains is None or (first.plan is None and any(one.is_testing for one in vehicles)):
-        raise Rejected("the station does not know the plan or the gain set on board")
+    known, gains = uploads_on_board(vehicles, Plan, GainSet)
     stay = Plan("Stay", [Waypoint(1.0, [one.position or (0, 0, 0) for one in vehicles[1:]])])
-    plan, estimates = (
-        parse_upload(first.plan, Plan) if first.plan else stay,
-        [_state(one) for one in vehicles[1:]],
-    )
+    plan, estimates = known or stay, [_state(one) for one in vehicles[1:]]
     start = Start(
         chief + random.normal(0, hardware.FIX_SIGMA),
         [estimate + random.normal(0, SETTLED_SIGMA) for estimate in estimates],
         plan,
-        parse_upload(first.gains, GainSet),
+        gains,
         tick=_REHEARSAL_TICK,
         names=[one.name for one in vehicles],
         estimates=estimates,

@@ -20,12 +20,6 @@ _ARRIVED = 0.1  # m
 _SETTLING = 200.0  # s for which it then goes on, until the filter knows the velocity again
 
 
-def convergence_time(error: float, gains: Sliding) -> float:
-    """On the surface, from this error to none."""
-    power = 1 - gains.gamma
-    return math.log1p(gains.alpha * abs(error) ** power / gains.beta) / (gains.alpha * power)
-
-
 def law(error: Floats, rate: Floats, gains: Sliding) -> Floats:
     """The acceleration of the error, axis by axis."""
     surface = rate + gains.alpha * error + gains.beta * np.sign(error) * abs(error) ** gains.gamma

@@ -27,5 +27,13 @@ _UNITS = {
 }
 
 TESTBED = Testbed(
-    "spheres", Plan, GainSet, FOLDER, SCENARIOS, MIRROR, control_loops, Model(preview, burn, resume), _UNITS
+    "spheres",
+    plan=Plan,
+    gains=GainSet,
+    folder=FOLDER,
+    scenarios=SCENARIOS,
+    mirror=MIRROR,
+    loops=control_loops,
+    model=Model(preview, burn, resume),
+    units=_UNITS,
 )

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
-from groundstation.plugin import MirrorOutput, MirrorSpec, Packet
+from groundstation.plugin import MirrorOutput, MirrorSpec, Packet, record_difference, report_divergence
 
 from . import hardware
 from .beacon_check import BeaconCheck
@@ -23,7 +23,6 @@ _REJOINED = 3e-3  # m
 _PERSISTENCE = 2  # samples
 _LONGEST_COAST = 10  # ticks; after a longer gap it waits for a checkpoint
 _BEACON_FIELDS = [f"beacon_{number}" for number in range(1, len(hardware.BEACONS) + 1)]
-_UNKNOWN = np.full(3, np.nan)
 
 
 class _Copy:
@@ -178,22 +177,18 @@ class SpheresMirror:
             )
 
     def _compare(self, copy: _Copy, packet: Packet) -> None:
-        vehicle, time, own = packet.vehicle, packet.time, copy.estimator
+        own = copy.estimator
         position, attitude = _array(packet, "position", 3), _array(packet, "attitude", 4)
-        if own is None or copy.time != time or position is None:
-            self._output.record(
-                vehicle, "mirror_error", time, error=_UNKNOWN, norm=math.nan, bound=math.nan, degraded=1
-            )
+        if own is None or copy.time != packet.time or position is None:
+            record_difference(self._output, packet, None)
             return
-        error = own.position - position
-        distance, bound = math.hypot(*error.tolist()), 3 * math.sqrt(own.covariance.diagonal()[:3].max())
-        row = {
-            "error": error,
-            "norm": distance,
-            "bound": bound if own.converged else math.nan,
-        }  # else metres wide
-        self._output.record(
-            vehicle, "mirror_error", time, **row, degraded=not (copy.is_exact or copy.is_diverged)
+        bound = 3 * math.sqrt(own.covariance.diagonal()[:3].max()) if own.converged else math.nan  # or metres
+        distance = record_difference(
+            self._output,
+            packet,
+            own.position - position,
+            bound=bound,
+            degraded=not (copy.is_exact or copy.is_diverged),
         )
         angle = 0.0 if attitude is None else 2 * math.acos(min(1.0, abs(float(own.attitude @ attitude))))
         differs = distance > self._tolerance(copy, own) or (copy.is_exact and angle > _DIVERGED_ANGLE)
@@ -201,16 +196,7 @@ class SpheresMirror:
         if copy.strikes >= _PERSISTENCE or copy.is_diverged:
             copy.is_diverged, copy.is_exact = True, False
             turned = f" and {math.degrees(angle):.0f}°" if angle > _DIVERGED_ANGLE else ""
-            message = f"{vehicle}: the onboard estimate is {1000 * distance:.0f} mm{turned} from its mirror"
-            self._output.alarm(
-                "mirror-divergence",
-                vehicle,
-                time,
-                message,
-                channel="mirror_error/norm",
-                value=distance,
-                units="m",
-            )
+            report_divergence(self._output, packet, distance, f"{1000 * distance:.0f} mm{turned}")
         elif distance > _ROUNDING and not copy.strikes and self._follows:
             copy.is_exact = False
 

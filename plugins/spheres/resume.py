@@ -3,7 +3,7 @@
 import numpy as np
 
 from groundstation.gnc import quaternion
-from groundstation.plugin import Connect, Rejected, Situation, parse_upload
+from groundstation.plugin import Connect, Rejected, Situation, uploads_on_board
 
 from .dynamics import State
 from .estimator import SETTLED_SIGMA
@@ -21,13 +21,8 @@ def resume(situation: Situation, seed: int, connect: Connect) -> World:
     site = site_of(first)
     if len(vehicles) < 2:
         raise Rejected("a rehearsal needs at least two vehicles")
-    if any((one.plan, one.gains) != (first.plan, first.gains) for one in vehicles):
-        raise Rejected("the vehicles do not all have the same plan and gain set")
-    if first.gains is None or (first.plan is None and any(one.is_testing for one in vehicles)):
-        raise Rejected("the station does not know the plan or the gain set on board")
-    plan = (
-        parse_upload(first.plan, Plan) if first.plan else Plan("Hold", [Hold(1.0)], len(vehicles), site.name)
-    )
+    known, gains = uploads_on_board(vehicles, Plan, GainSet)
+    plan = known or Plan("Hold", [Hold(1.0)], len(vehicles), site.name)
     plan.check_fits(site.name, len(vehicles))
     estimates = [
         State(*map(np.array, (one.position, one.velocity, one.attitude, one.rate))) for one in vehicles
@@ -43,7 +38,7 @@ def resume(situation: Situation, seed: int, connect: Connect) -> World:
                 estimate.rate * site.free_turns,
             )
         )
-    gains, names = parse_upload(first.gains, GainSet), [one.name for one in vehicles]
+    gains, names = gains, [one.name for one in vehicles]
     world = World(truths, Conditions(site), plan, gains, seed, connect, names)
     for vehicle, estimate in zip(vehicles, estimates, strict=True):
         world.resume(vehicle, estimate)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from groundstation.plugin import MirrorOutput, MirrorSpec, Packet
+from groundstation.plugin import MirrorOutput, MirrorSpec, Packet, record_difference, report_divergence
 
 from . import hardware
 from .estimator import CHECKPOINT, Estimator, Settings
@@ -55,11 +55,14 @@ class TeamsMirror:
             copy.estimator.restore(checkpoint)
 
     def _compare(self, copy: _Copy, packet: Packet) -> None:
-        own, onboard, (vehicle, _, time, _) = copy.estimator, packet.numbers(3, "position"), packet
+        own, onboard, vehicle, time = (
+            copy.estimator,
+            packet.numbers(3, "position"),
+            packet.vehicle,
+            packet.time,
+        )
         if own is None or onboard is None or time != copy.time:
-            self._output.record(
-                vehicle, "mirror_error", time, error=np.full(3, np.nan), norm=np.nan, bound=np.nan, degraded=1
-            )
+            record_difference(self._output, packet, None)
             return
         position, velocity = np.append(own.position, 0), np.append(own.velocity, 0)
         self._output.record(
@@ -67,26 +70,15 @@ class TeamsMirror:
         )
         if own.innovation is not None:
             self._output.record(vehicle, "innovations", time, x=own.innovation[0], y=own.innovation[1])
-        distance, bound = math.dist(position.tolist(), onboard.tolist()), 3 * own.sigma
-        self._output.record(
-            vehicle, "mirror_error", time, error=position - onboard, norm=distance, bound=bound, degraded=0
-        )
+        bound = 3 * own.sigma
+        distance = record_difference(self._output, packet, position - onboard, bound=bound)
         copy.strikes = max(copy.strikes, 0) + 1 if distance > bound else min(copy.strikes, 0) - 1
         if copy.strikes >= _STRIKES:
             copy.is_diverged = True
-            message = f"{vehicle}: the onboard estimate is {1000 * distance:.3g} mm from the mirror's"
-            self._output.alarm(
-                "mirror-divergence",
-                vehicle,
-                time,
-                message,
-                channel="mirror_error/norm",
-                value=distance,
-                units="m",
-            )
+            report_divergence(self._output, packet, distance, f"{1000 * distance:.3g} mm")
         elif copy.is_diverged and copy.strikes <= -_CALM:
             copy.is_diverged = False
-            self._output.clear("mirror-divergence", vehicle, time)
+            report_divergence(self._output, packet, None)
 
 
 MIRROR = MirrorSpec(TeamsMirror, Settings, ("tracking", "filter", "state"), {"x": "m", "y": "m"})

@@ -6,7 +6,15 @@ from itertools import zip_longest
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
-from groundstation.plugin import Connect, Model, Preview, Rejected, Situation, VehicleState, parse_upload
+from groundstation.plugin import (
+    Connect,
+    Model,
+    Preview,
+    Rejected,
+    Situation,
+    VehicleState,
+    uploads_on_board,
+)
 
 from . import guidance, hardware, plan
 from .body import DISTURBANCE
@@ -80,10 +88,9 @@ def _problems(step: plan.Step, motion: Floats) -> list[str]:
 
 def resume(situation: Situation, seed: int, connect: Connect) -> World:
     """The true inertias and thrusters are drawn about those on board."""
-    first, _ = vehicles = _pair(situation)
-    if first.plan is None or first.gains is None:
-        raise Rejected("the station does not know the plan or the gain set on board")
-    flown, gains = parse_upload(first.plan, plan.Plan), parse_upload(first.gains, GainSet)
+    flown, gains = uploads_on_board(vehicles := _pair(situation), plan.Plan, GainSet)
+    if flown is None:
+        raise Rejected("the station does not know the plan on board")
     estimates, names = [_estimate(one) for one in vehicles], [one.name for one in vehicles]
     world = World(
         [(one.position, one.attitude) for one in estimates], flown, gains, USUAL_SPREAD, seed, connect, names

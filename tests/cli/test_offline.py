@@ -78,7 +78,8 @@ class Cart:
         self.link.publish("state", self.time, position=[self.time, 0, 0])
         self.time += 1
 
-TESTBED = Testbed("carts", dict, dict, Path(__file__).parent, [Scenario("roll", "A cart rolls", 9, Cart)])
+SCENARIOS = [Scenario("roll", "A cart rolls", 9, Cart)]
+TESTBED = Testbed("carts", plan=dict, gains=dict, folder=Path(__file__).parent, scenarios=SCENARIOS)
 """
 
 

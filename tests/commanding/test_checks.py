@@ -8,7 +8,8 @@ from msgspec.structs import replace
 
 from groundstation.commanding.checks import judge
 from groundstation.commanding.content import differences, inline, read_inline
-from groundstation.commanding.orders import Order, impulse, read_content, upload
+from groundstation.commanding.order_files import read_content, upload
+from groundstation.commanding.orders import Order, impulse
 from groundstation.commanding.tracking import Contact
 from groundstation.telemetry.situation import Scheduled, Situation, VehicleState
 from groundstation.testbeds import catalogue

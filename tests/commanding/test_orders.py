@@ -1,6 +1,6 @@
 import pytest
 
-from groundstation.commanding.orders import upload, upload_folders
+from groundstation.commanding.order_files import upload, upload_folders
 from groundstation.errors import UserError
 
 PLAN = """

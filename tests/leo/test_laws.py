@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import circulant
 
-from groundstation.commanding.design import Draft, figures
+from groundstation.commanding.design import GainDraft, figures
 from groundstation.errors import UserError
 from groundstation.gnc.lq import Pid
 from groundstation_leo import ring, sliding
@@ -32,7 +32,10 @@ def test_the_sliding_law_has_the_reference_cost_and_time_and_as_printed_it_chatt
             - 0.96 * np.sign(surface) * np.minimum(1, abs(surface) ** 0.6)
         )
 
-    assert sliding.convergence_time(50, Sliding()) == pytest.approx(438.677, abs=1e-3)
+    gains, power = Sliding(), 1 - Sliding().gamma  # the time on the surface, from 50 m to none
+    assert np.log1p(gains.alpha * 50**power / gains.beta) / (gains.alpha * power) == pytest.approx(
+        438.677, abs=1e-3
+    )
     assert from_50_metres(lambda *state: sliding.law(*state, Sliding(dead_band=0))) == pytest.approx(
         (1.20981, 402), abs=1e-5
     )
@@ -80,12 +83,12 @@ def test_the_designer_assigns_eigenvalues_to_the_sampled_loop():
     assert np.array(found["design"]["formation"]["poles"]) == pytest.approx(
         np.array([[-0.12, -0.16], [-0.12, 0.16]]), abs=1e-6
     )
-    with_integral = Draft.read("coupled").placed("relative", (0.3, 1.0, 0.05)).loop("relative")
+    with_integral = GainDraft.read("coupled").placed("relative", (0.3, 1.0, 0.05)).loop("relative")
     assert np.array(figures(with_integral).poles)[:, 0] == pytest.approx([-0.05, -0.3, -0.3], abs=1e-3)
 
 
 def test_the_published_gains_are_refused_at_one_hertz():
     with pytest.raises(UserError, match="formation loop is not stable at 1 Hz"):
-        Draft.read("orbit").with_gains(
+        GainDraft.read("orbit").with_gains(
             "formation", Pid(150 * (0.9829 + 3 * 1.0018), 150 * (1.4054 + 3 * 0.0029))
         )

@@ -140,3 +140,22 @@ def test_telemetry_is_two_frames_with_timestamp_seq_and_boot(bench):
         topic, payload = [subscriber.recv_multipart() for _ in range(2)][1]
     assert topic == b"red/state"
     assert msgspec.msgpack.decode(payload) == {"timestamp": 2, "seq": 1, "boot": 7, "position": [1, 2, 3]}
+
+
+def test_with_no_handler_an_abort_still_clears_the_time_tags_and_says_that_it_did_no_more(bench):
+    bench.vehicle = Vehicle("red", bench.radio, boot=7)
+    bench.vehicle.on("impulse", lambda command: bench.ran.append(command.id))
+    bench.post(at=5)
+    until(lambda: bench.vehicle.poll(0) or bench.vehicle.next_tag)
+    bench.post("abort", serial=1)
+    replies = []
+
+    def has_failed():
+        bench.vehicle.poll(0)
+        while bench.dealer.poll(0):
+            replies.append(msgspec.msgpack.decode(bench.dealer.recv()))
+        return [one for one in replies if one["stage"] == "failed"]
+
+    (failed,) = until(has_failed)
+    bench.vehicle.poll(6)
+    assert "no abort handler" in failed["reason"] and not bench.ran

@@ -67,7 +67,7 @@ def test_the_pdf_report_has_the_table_the_plan_the_notes_and_vector_plots(runs, 
     pages = pypdf.PdfReader(tmp_path / "r.pdf").pages
     text = re.sub(r"\s", "", "".join(page.extract_text() for page in pages))
     mean = 1000 * report(runs[0])["tests"][0]["pairs"][0]["relative_error_m"]["mean"]
-    for expected in (HOSTILE, f"{mean:.2f}", "thruster-fault", "radius = 0.4", "Coupled LQ", "simulated"):
+    for expected in (HOSTILE, f"{mean:.2f}", "thruster-fault", "radius = 0.4", "ISS LQ", "simulated"):
         assert re.sub(r"\s", "", expected) in text
     assert (
         sum(
@@ -129,6 +129,6 @@ def test_a_folder_is_listed_with_headline_figures_and_what_is_wrong(tmp_path):
     record(tmp_path / "good.h5", circling())
     (tmp_path / "bad.h5").write_text("no")
     for _ in range(2):  # the second comes from the cache
-        bad, good = map(json.loads, succeed("list", tmp_path, "--json").splitlines())
+        bad, good = json.loads(succeed("list", tmp_path, "--json"))
         assert "not an HDF5 file" in bad["problem"]
         assert (good["vehicles"], good["mean_error_m"], good["fuel_kg"]) == pytest.approx((2, 0.003, 0.001))

@@ -3,14 +3,20 @@
 import shutil
 import subprocess
 import sys
+import threading
+import time
 from pathlib import Path
 
 import pytest
 
+from groundstation.archive import journal_writer
 from groundstation.archive.journal import JournalReader, journal_path
 from groundstation.link.sockets import free_endpoints
+from groundstation.station.disk_watch import DiskWatch
+from groundstation.station.recorder import Recorder
 from groundstation.station.recordings import open_recording
-from support import PROGRAM, circling, deliver, refuse, report, succeed, until, whole
+from groundstation.telemetry.history import History
+from support import PROGRAM, circling, deliver, frames, refuse, report, succeed, until, whole
 
 MESSAGES = circling(seconds=60)
 
@@ -50,7 +56,7 @@ def test_with_no_room_anywhere_watching_and_commanding_go_on_and_recording_resum
     until(lambda: drifting.latest("sat1/state")["timestamp"] > since + 5)
     written = JournalReader(journal_path(drifting.path))
     assert len(list(written)) > 5 and not written.unread
-    assert "too large" in refuse("record", tmp_path / "first.h5", "--station", drifting.endpoint)
+    assert "too large" in refuse("record", tmp_path / "second.h5", "--station", drifting.endpoint)
     limit(resource.RLIM_INFINITY)
     succeed("record", tmp_path / "second.h5", "--station", drifting.endpoint)
     until(lambda: "recording" not in active(drifting))
@@ -126,3 +132,21 @@ main()
         received = whole(recording.history, "sat1/state", "received")
         assert (received[1:] >= received[:-1]).all() and received[-1] - received[0] < 3600
         assert not [event for event in recording.history.events if event.kind in ("restart", "alarm")]
+
+
+@pytest.mark.slow
+def test_a_disk_that_stops_answering_raises_the_alarm_and_holds_nothing_up(tmp_path, monkeypatch):
+    recorder, troubles = Recorder(tmp_path / "a.h5", "", History(), lambda: None), []
+    watch, answers, write = (
+        DiskWatch(recorder, troubles.append, lambda: None),
+        threading.Event(),
+        journal_writer._write,
+    )
+    monkeypatch.setattr(journal_writer, "_write", lambda *what: answers.wait(60) and write(*what))
+    recorder.journal.append(frames(MESSAGES))
+    until(lambda: watch.watch(time.monotonic()) or any("has not answered" in one.message for one in troubles))
+    answers.set()
+    watch.conclude()
+    recorder.journal.close()
+    assert len(list(JournalReader(recorder.journal.path))[1]) == len(MESSAGES)
+    recorder.close()

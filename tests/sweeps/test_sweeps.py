@@ -6,7 +6,7 @@ import tomllib
 import pytest
 from hypothesis import given, strategies
 
-from groundstation.commanding.orders import upload
+from groundstation.commanding.order_files import upload
 from groundstation.errors import UserError
 from groundstation.link.sockets import free_endpoints
 from groundstation.sweeps.campaign import pareto_front
@@ -66,10 +66,10 @@ def test_a_sweep_gives_the_figures_of_plain_flights_and_a_point_saves_as_a_gain_
     )
     assert soft["error"] > usual["error"] and usual["pareto"] and "not stable" in wild["problem"]
     assert (tmp_path / "pareto.png").read_bytes().startswith(b"\x89PNG")
-    succeed("sweep", *options, "--pick", 1, "--save", tmp_path / "soft.toml")
+    succeed("sweep", *options, "--pick", 1, "--save-gains", tmp_path / "soft.toml")
     assert upload("gains", str(tmp_path / "soft.toml")).args["relative"]["kp"] == 0.1
     assert tomllib.loads((tmp_path / "soft.toml").read_text())["name"] == "iss-circle, point 1"
-    assert "not stable" in refuse("sweep", *options, "--pick", 3, "--save", tmp_path / "wild.toml")
+    assert "not stable" in refuse("sweep", *options, "--pick", 3, "--save-gains", tmp_path / "wild.toml")
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import msgspec
 import numpy as np
 import pytest
 
-from groundstation.commanding.orders import upload
+from groundstation.commanding.order_files import upload
 from groundstation.errors import UserError
 from groundstation_teams.gain_set import GainSet
 from groundstation_teams.plan import Plan

@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
-from groundstation.commanding.design import Draft
+from groundstation.commanding.design import GainDraft
 from groundstation.errors import UserError
 from groundstation.gnc.lq import Pid, Plant, Weights, design_pid
 from groundstation_teams import guidance, hardware
@@ -46,17 +46,17 @@ def test_the_designer_gives_the_papers_lqr_gains(loop, mass, weights):
     kp = np.sqrt(position / force)
     papers = (kp, np.sqrt(2 * mass * kp + velocity / force), 0)
     assert design_pid(Plant(mass, 0.0), Weights(*weights)) == pytest.approx(papers)
-    assert Draft.read("teams").designed(loop, weights, False).loop(loop).gains == pytest.approx(
+    assert GainDraft.read("teams").designed(loop, weights, False).loop(loop).gains == pytest.approx(
         papers, rel=0.05
     )
 
 
 def test_an_unstable_loop_or_an_impossible_body_is_refused():
-    draft = Draft.read("teams")
+    draft = GainDraft.read("teams")
     with pytest.raises(UserError, match="roll loop is not stable at 20 Hz"):
         draft.with_gains("roll", Pid(500, 1))
     with pytest.raises(UserError, match="laser: no body has this inertia"):
-        Draft.of("teams", draft.content | {"laser": {"inertia": [1, 1, 3, 0, 0, 0]}})
+        GainDraft.of("teams", draft.content | {"laser": {"inertia": [1, 1, 3, 0, 0, 0]}})
 
 
 @pytest.mark.parametrize(("degrees", "way"), [(10, -1), (170, -1), (190, 1), (350, 1)])

@@ -2,10 +2,13 @@ import pytest
 from PySide6.QtCore import QEvent
 from PySide6.QtWidgets import QApplication
 
+from groundstation.station.processes import StationProcess, demo_settings
 from groundstation.station.recordings import open_recording
+from groundstation.station.settings import Demo, Settings
+from groundstation.testbeds import catalogue
 from groundstation.ui.application import Application
 from groundstation.ui.layout_file import load_layout
-from support import circling, record
+from support import circling, record, until
 
 
 @pytest.fixture
@@ -39,3 +42,20 @@ def attach(application):
         return window
 
     return attach
+
+
+@pytest.fixture
+def demo(application):
+    processes = []
+
+    def start(scenario, speed):
+        processes.append(station := StationProcess(demo_settings(Demo(scenario, speed=speed), Settings())))
+        station.wait_until_ready()
+        return application.show_station(
+            station.endpoint, load_layout(catalogue().scenario(scenario).layout), station
+        )
+
+    yield start
+    for station in processes:
+        station.terminate()
+        until(station.has_ended)

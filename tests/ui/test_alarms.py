@@ -6,31 +6,19 @@ from PySide6.QtWidgets import QApplication, QProgressBar
 from groundstation.files import places
 from groundstation.station.recordings import open_recording
 from groundstation.telemetry.dictionary import read_layer
-from groundstation.ui.forms import Form
 from groundstation.ui.layout_file import load_layout
-from window_support import choose, click, dialog, inked, panel, pick_file, press, readings, until
-
-
-def submit(window, verb, **values):
-    form = dialog(window, Form)
-    for key, value in values.items():
-        field = form.fields[key.replace("__", " ")]
-        field.setCurrentText(value) if hasattr(field, "setCurrentText") else field.setText(value)
-    press(form, verb)
-    return form
-
-
-def listed(window, name):
-    alarms = panel(window, "alarms")
-    numbers = [number for number, item in alarms.items.items() if name in item.text(0)]
-    return (alarms.items[numbers[0]], alarms.controls.get(numbers[0])) if numbers else None
-
-
-def inject(window, fault, **values):
-    until(window.faults_menu.menuAction().isVisible)
-    window.faults_menu.aboutToShow.emit()
-    choose(window.faults_menu, f"{fault}…")
-    return submit(window, "Inject", **values)
+from window_support import (
+    choose,
+    click,
+    inject,
+    inked,
+    listed,
+    panel,
+    pick_file,
+    readings,
+    submit,
+    until,
+)
 
 
 def test_a_fault_from_the_menu_is_named_shown_acknowledged_and_gone(drifting, attach, monkeypatch):

@@ -3,7 +3,7 @@ import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 
-from groundstation.commanding.design import Draft
+from groundstation.commanding.design import GainDraft
 from groundstation.simulation.runner import Sortie
 from groundstation.station.offline import record_simulation
 from groundstation.station.recordings import open_recording
@@ -108,7 +108,7 @@ def test_gains_are_designed_compared_refused_saved_and_uplinked_in_the_window(dr
     assert inked(designer.response, window.session.theme.accent).sum() > 100
     click(designer.save)
     pick_file(designer, tmp_path / "mine.toml")
-    assert Draft.read(str(tmp_path / "mine.toml")).loops["relative"].gains.kp == pytest.approx(
+    assert GainDraft.read(str(tmp_path / "mine.toml")).loops["relative"].gains.kp == pytest.approx(
         float(kp()[0]), rel=1e-5
     )
     click(designer.upload)

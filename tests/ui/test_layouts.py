@@ -6,7 +6,7 @@ from PySide6.QtWidgets import QApplication
 from groundstation.errors import UserError
 from groundstation.ui.layout_file import PanelSpec, load_layout
 from groundstation.ui.theme import LIGHT
-from window_support import choose, click, panel, pick_file, readings
+from window_support import choose, click, panel, pick_file, press, readings
 
 
 def geometry(window):
@@ -29,6 +29,8 @@ def test_a_rearranged_window_saves_as_toml_and_comes_back_the_same(replay, tmp_p
     window.picture()
     choose(window, "Save layout as…")
     pick_file(window, tmp_path / "mine.toml")
+    press(window.notice, "Dismiss")
+    window.picture()
     assert tomllib.loads((tmp_path / "mine.toml").read_text())["format_version"] == 1
     other = replay()
     choose(other, "Open layout…")

@@ -2,7 +2,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from PySide6.QtCore import QMimeData, Qt, QUrl
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 from PySide6.QtTest import QTest
 
@@ -16,7 +16,7 @@ from window_support import (
     choose,
     click,
     dialog,
-    drop,
+    drop_files,
     inked,
     panel,
     pick,
@@ -27,12 +27,6 @@ from window_support import (
     shift_drag,
     until,
 )
-
-
-def drop_files(window, *paths):
-    data = QMimeData()
-    data.setUrls([QUrl.fromLocalFile(path) for path in paths])
-    drop(window, data)
 
 
 def test_a_dropped_tracker_file_is_imported_and_opened(application, tmp_path):

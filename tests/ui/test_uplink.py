@@ -5,7 +5,8 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QPlainTextEdit
 
-from groundstation.commanding.orders import impulse, read_content
+from groundstation.commanding.order_files import read_content
+from groundstation.commanding.orders import impulse
 from groundstation.station.client import StationClient
 from groundstation.station.identity import identify
 from groundstation.station.recordings import open_recording

@@ -9,6 +9,8 @@ import numpy as np
 from groundstation.gnc.arrays import Floats
 from groundstation.gnc.orbit.formation import Orbit, safe_distance
 
+__all__ = ["Burn", "Course"]
+
 ABANDONED = 86_400.0  # s for which a sequence that stops early is followed
 _SAMPLES_AN_ORBIT, _MOST_SAMPLES = 240, 4000
 

@@ -8,6 +8,8 @@ from groundstation.gnc.arrays import Floats
 from groundstation.gnc.orbit.formation import Orbit
 from groundstation.gnc.orbit.motion import EARTH_RADIUS, J2, MU, from_hill
 
+__all__ = ["elements_of", "orbit_of", "state_of"]
+
 
 def absolute(state: Floats, oblateness: float = J2) -> Floats:
     """(a, e cos ω, e sin ω, i, Ω, ω + M) of an inertial state, less J2's short-period terms.

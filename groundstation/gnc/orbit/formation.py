@@ -14,6 +14,8 @@ from groundstation.gnc.arrays import Floats
 from groundstation.gnc.orbit import OrbitError
 from groundstation.gnc.orbit.motion import EARTH_RADIUS, J2, MU
 
+__all__ = ["Formation", "Orbit"]
+
 # At these limits the model misplaces a burn's effect by about as much as a thruster's own error does.
 _MOST_ECCENTRIC = 0.01
 _WIDEST = 0.003  # of the orbit's radius

@@ -13,6 +13,8 @@ from groundstation.gnc.arrays import Floats
 from groundstation.gnc.orbit import OrbitError
 from groundstation.gnc.orbit.course import Burn, Course
 
+__all__ = ["reconfigure"]
+
 _NEGLIGIBLE = 1e-7  # m/s
 _NO_DIRECTION = 1e-6  # m
 _LONGEST = 1 / 8  # of an orbit, for a burn that stands in for an impulse

@@ -11,6 +11,8 @@ import numpy as np
 
 from groundstation.gnc.arrays import Floats
 
+__all__ = ["MU", "advance", "from_hill", "hill_axes", "propagate", "to_hill"]
+
 MU = 3.986004418e14  # m³/s²
 EARTH_RADIUS = 6378137.0  # m
 J2 = 1.08262668e-3

@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
+import msgspec
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
@@ -12,13 +13,15 @@ from groundstation.gnc.orbit.course import Burn, Course, Stop
 from groundstation.gnc.orbit.escape import Program
 from groundstation.gnc.orbit.formation import Formation, reach, safe_distance
 
+__all__ = ["Craft", "Goal"]
+
 Method = Literal["triple", "dual", "escape"]
 _USUAL_ESCAPE = 600.0  # s
 _MARGIN = 1.25  # of the keep-out radius: what an escape aims for, against thrust errors and J2's slow turn
 _SAME = 0.5  # m
 
 
-class Goal(NamedTuple):
+class Goal(msgspec.Struct, frozen=True):
     method: Method = "triple"
     target: Formation | None = None  # an escape with none finds its own
     # Of an escape:
@@ -28,7 +31,7 @@ class Goal(NamedTuple):
     tolerance: tuple[float, float] = (0.0, 0.0)  # m and m/s
 
 
-class Craft(NamedTuple):
+class Craft(msgspec.Struct, frozen=True):
     """None stands for what is not known."""
 
     mass: float | None = None  # kg

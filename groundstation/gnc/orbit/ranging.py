@@ -6,6 +6,8 @@ import numpy as np
 
 from groundstation.gnc.arrays import Floats
 
+__all__ = ["jacobian", "locate", "measure", "residual"]
+
 
 def measure(state: Floats) -> Floats:
     x, y, z = state.T[:3]

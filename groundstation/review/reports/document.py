@@ -15,6 +15,7 @@ from groundstation.review.grids import Grid
 from groundstation.review.reports import plots
 from groundstation.telemetry.derived import ALL_PAIRS_UP_TO
 from groundstation.telemetry.history import History
+from groundstation.telemetry.origin import origin_of
 
 _METHOD = (
     "Error is the relative error of all pairs, or with one vehicle its tracking error. Errors, fuel "
@@ -70,7 +71,7 @@ def compose(sources: Sequence[tuple[str, History, Report]]) -> Document:
 
 
 def _recording(name: str, history: History, report: Report) -> Iterator[Part]:
-    configuration, origin = history.configuration, grids.origin_of(history.start)
+    configuration, origin = history.configuration, origin_of(history.start)
     yield Heading(name)
     yield " ".join(_provenance(configuration, report))
     for figures in report.runs:

@@ -43,8 +43,10 @@ class _Controls(QWidget):
         self.shelve.setMenu(menu)
         self.shelve.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
         tools = [self.acknowledge, self.shelve]
+        self.escape: QToolButton | None = None
         if (known := panel.shown[alarm]).name == orbits.ALARM:
-            tools.insert(0, escape := QToolButton())
+            self.escape = escape = QToolButton()
+            tools.insert(0, escape)
             escape.setText("Escape…")
             set_tip(escape, "Fit the newest arc, and plan the cheapest way to a safe formation")
             escape.clicked.connect(lambda: panel.session.orbit.escape(known.vehicles[1]))
@@ -98,6 +100,8 @@ class AlarmsPanel(Panel):
         for number, alarm in self.shown.items():
             self._fill(self.items[number], alarm)
             if controls := self.controls.get(number):
+                if controls.escape:
+                    controls.escape.setVisible(alarm.is_active)
                 done = "It is acknowledged." if alarm.acknowledged or alarm.quiet else None
                 enable(
                     controls.acknowledge,
@@ -136,7 +140,7 @@ class AlarmsPanel(Panel):
         values = {
             "first": alarm.first,
             "worst": alarm.worst,
-            "now" if view.is_live else "last": alarm.current,
+            "now" if view.is_live else "last": alarm.current if alarm.is_active else None,
         }
         numbers = ", ".join(
             f"{name} {quantity(value, alarm.units)}" for name, value in values.items() if value is not None
@@ -144,7 +148,11 @@ class AlarmsPanel(Panel):
         name = f"{wording.SEVERITY_MARKS[alarm.severity]} {alarm.name}" + f" ×{alarm.count}" * (
             alarm.count > 1
         )
-        text = alarm.message + f"\n{numbers}" * bool(numbers)
+        text = (
+            "Over. It was: " * (view.is_live and not alarm.is_active)
+            + alarm.message
+            + f"\n{numbers}" * bool(numbers)
+        )
         texts = (name, f"{alarm.time - view.origin:.1f}", text, self._state(alarm))
         room = QRect(
             0, 0, self.table.columnWidth(2) - 10, 0
@@ -175,7 +183,7 @@ class AlarmsPanel(Panel):
         if alarm.quiet:
             return "symptom"
         if self.session.view.is_live or alarm.cleared is None:
-            return "active" if alarm.is_active else "cleared"
+            return f"active{', seen' * alarm.acknowledged}" if alarm.is_active else "cleared"
         return f"cleared at {alarm.cleared - self.session.view.origin:.1f}"
 
     def _show_moment(self, item: QTreeWidgetItem) -> None:

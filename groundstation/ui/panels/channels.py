@@ -14,7 +14,7 @@ from groundstation.ui.frame import Draw, Frame
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
-from groundstation.ui.widgets import CHANNELS_MIME_TYPE, Listing, column, row, tip_text
+from groundstation.ui.widgets import CHANNELS_MIME_TYPE, Listing, column, row, set_tip, tip_text
 
 _NO_CHANNELS = "Every field that a vehicle sends will be listed here."
 _MOST_OPENED = 300  # matches, above which a search leaves their branches closed
@@ -58,6 +58,8 @@ class ChannelsPanel(Panel):
         self._revision = -1
         self.search = QLineEdit(placeholderText="Search channels", clearButtonEnabled=True)
         self.search.textChanged.connect(self._filter)
+        self.search.returnPressed.connect(self._plot_found)
+        set_tip(self.search, "Words from a channel's name, as sat1 position x. Enter plots what is found.")
         self.tree = ChannelTree(["Channel", "Value"], _NO_CHANNELS)
         self.tree.setHeaderHidden(True)
         self.tree.setRootIsDecorated(True)
@@ -66,7 +68,7 @@ class ChannelsPanel(Panel):
         self.tree.setDragDropMode(QAbstractItemView.DragDropMode.DragOnly)
         self.tree.header().setStretchLastSection(False)
         self.tree.header().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
-        self.tree.itemDoubleClicked.connect(self._plot)
+        self.tree.itemActivated.connect(self._plot)
         self.setLayout(column(row(self.search, margin=5), self.tree, spacing=0))
 
     def prepare(self, frame: Frame) -> Draw:
@@ -155,6 +157,17 @@ class ChannelsPanel(Panel):
             node.setHidden(key not in shown)
             node.setExpanded(bool(words) and key in shown and len(found) <= _MOST_OPENED)
         self.tree.when_empty = "No channel matches." if self.nodes else _NO_CHANNELS
+
+    def _plot_found(self) -> None:
+        """A list whose elements were all found is plotted as one."""
+        names = []
+        for node in self.nodes.values():
+            parts = [node.child(number) for number in range(node.childCount())]
+            is_whole = node.name and not any(one.isHidden() for one in (node, *parts) if one)
+            if is_whole and getattr(node.parent(), "name", "") not in names:
+                names.append(node.name)
+        if names and self.search.text().strip():
+            self.plot_wanted.emit(names[:_MOST_OPENED])
 
     def _plot(self, item: QTreeWidgetItem) -> None:
         if isinstance(item, Node) and item.name:

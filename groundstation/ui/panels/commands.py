@@ -22,7 +22,7 @@ _STAGE, _ID = 4, Qt.ItemDataRole.UserRole + 1
 class CommandsPanel(LogPanel):
     title = "Commands"
     headings = ("By", "Command", "Stage")
-    widths = (7, 24)
+    widths = (7, 27)
     when_empty = "Commands will be listed here, with each vehicle's answer."
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:

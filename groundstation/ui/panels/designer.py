@@ -9,8 +9,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QComboBox, QFormLayout, QHeaderView, QLineEdit, QTreeWidgetItem, QWidget
 
-from groundstation.commanding.design import Draft, figures
-from groundstation.commanding.orders import shipped_uploads
+from groundstation.commanding.design import GainDraft, figures
+from groundstation.commanding.order_files import shipped_uploads
 from groundstation.errors import UserError
 from groundstation.gnc.analysis import analyse
 from groundstation.gnc.lq import Pid
@@ -37,8 +37,8 @@ class DesignerPanel(Panel):
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
-        self.draft: Draft | None = None
-        self._on_board: Draft | None = None
+        self.draft: GainDraft | None = None
+        self._on_board: GainDraft | None = None
         self._reported: object = None
         self._problem: str | None = "Choose a gain set to start from."
         self.base, self.loop, self.method = (
@@ -121,7 +121,7 @@ class DesignerPanel(Panel):
 
     def _hear(self, info: dict[str, Any], gains: dict[str, Any]) -> None:
         try:
-            self._on_board = Draft.on_board(info, gains)
+            self._on_board = GainDraft.on_board(info, gains)
         except UserError:
             self._on_board = None
         if self.draft is None and self._on_board:
@@ -141,7 +141,7 @@ class DesignerPanel(Panel):
     def _start(self) -> None:
         try:
             path = self.base.currentData()
-            self.draft = Draft.read(path) if path else self._on_board or Draft.on_board({}, {})
+            self.draft = GainDraft.read(path) if path else self._on_board or GainDraft.on_board({}, {})
         except UserError as error:
             self._refuse(error)
             return

@@ -1,4 +1,4 @@
-"""What has happened, other than commands; and the operators' notes."""
+"""What has happened, without the commands' stages; and the operators' notes."""
 
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QLineEdit
@@ -43,7 +43,9 @@ class EventsPanel(LogPanel):
                     event.time, event.vehicle, f"■ {author}: {' '.join(event.message.split())}"
                 )
                 item.setForeground(2, QColor(self.session.theme.good))
-            elif event.kind != "command" and event.detail.get("change") != "still active at the end":
+            elif (event.kind == "command" and event.detail.get("name") in ("abort", "fault")) or (
+                event.kind != "command" and event.detail.get("change") != "still active at the end"
+            ):
                 self.add_row(event.time, event.vehicle, event.message)
         self._listed = len(self.session.events)
 

@@ -86,7 +86,8 @@ class FormationPanel(Panel):
         for name in self.session.senders("state").values():
             period = self.session.periods[name]
             length = max(_TRAIL, _TRAIL_POINTS * period * (period > 1))
-            span = ("position", view.now - length, view.now, _TRAIL_POINTS, None, True)
+            start = view.now - length if view.is_live else min(view.visible[0], view.now - length)
+            span = ("position", start, view.now, _TRAIL_POINTS, None, True)
             trails = [frame.ask(Envelope(f"{name}/{packet}", *span)) for packet in ("state", "reference")]
             packets = ("state", "reference", "path", "info")
             asked[name] = (

@@ -132,6 +132,11 @@ class MirrorPanel(Panel):
             for alarm in self.session.active_alarms
         ):
             return f"{wording.SEVERITY_MARKS['warning']} The onboard estimate has diverged", "warning"
+        for alarm in self.session.active_alarms:
+            if alarm.name in ("thruster-fault", "sensor-inconsistent") and name in (
+                alarm.vehicles or (name,)
+            ):
+                return f"{wording.SEVERITY_MARKS[alarm.severity]} {alarm.message}", alarm.severity
         if is_old or latest.values.get("degraded"):
             return "◌ Degraded: it has missed measurements, and will resynchronise", "faint"
         return "✓ In step with the onboard estimator", "good"

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from PySide6.QtGui import QColor, QContextMenuEvent, QDragEnterEvent, QDropEvent
 from PySide6.QtWidgets import QInputDialog, QMenu
 
 from groundstation.telemetry.channels import Channel, find, short_labels
+from groundstation.telemetry.names import is_derived
 from groundstation.telemetry.queries import Envelope, Latest
 from groundstation.ui import wording
 from groundstation.ui.canvas import extent
@@ -27,6 +29,7 @@ from groundstation.ui.traces import Band, Trace, looks
 from groundstation.ui.widgets import CHANNELS_MIME_TYPE, column
 
 _MOST_CURVES = 32
+_MARK_REACH = 4  # px
 
 
 class PlotPanel(Panel):
@@ -108,6 +111,9 @@ class PlotPanel(Panel):
         remarks = [Entry(self._remark, "")] if self._remark else []
         if view.cursor is not None and entries:
             remarks.append(Entry("at", f"{view.cursor - view.origin:.2f} s"))
+            reach, cursor = _MARK_REACH * self.canvas.box.viewPixelSize()[0], view.cursor
+            near = (mark for mark in self.session.marks if abs(mark.time - cursor) < reach)
+            remarks += [Entry(f"┆ {mark.message[:80]}", "") for mark in islice(near, 1)]
         return entries + remarks
 
     def _resolve(self) -> None:
@@ -117,17 +123,21 @@ class PlotPanel(Panel):
             return
         self._resolved = (self.session.revision, spec)
         found = [find(pattern, topics) for pattern in spec.channels]
-        others = [find(pattern, topics) for pattern in spec.otherwise]
-        if stands_in := not any(found) and any(others):
-            found = others
+        other = next(filter(None, (find(pattern, topics) for pattern in spec.otherwise)), None)
+        if stands_in := not any(found) and other is not None:
+            found = [other or []]
         channels = list(dict.fromkeys(channel for matches in found for channel in matches))
         absent, hidden = sum(not matches for matches in found), len(channels) - _MOST_CURVES
         self._remark = f"{absent} with no data yet" if absent and channels else ""
         if hidden > 0:
             self._remark = f"{hidden} more not shown"
-        self._lay_out(channels[:_MOST_CURVES], titled=bool(spec.title) and len(found) == 1)
-        stand_in = channels[0].words[1].replace("_", " ").capitalize() if stands_in else ""
-        self._title = stand_in or spec.title or self.title
+        is_own = not stands_in or is_derived(channels[0].topic)
+        names = {one.words[1 if is_derived(one.topic) else 2] for one in channels}
+        name = names.pop().replace("_", " ").capitalize() if len(names) == 1 else ""
+        self._title = (name if stands_in else spec.title) or name or self.title
+        self._lay_out(
+            channels[:_MOST_CURVES], bool(spec.title) and len(found) == 1, spec.unit if is_own else None
+        )
         self.renamed.emit(self._title)
         waiting = f"No data yet for {', '.join(spec.channels[:2])}{' and more' * (len(found) > 2)}."
         hint = (
@@ -135,8 +145,8 @@ class PlotPanel(Panel):
         )
         self.canvas.hint.say("" if channels else hint, "faint")
 
-    def _lay_out(self, channels: list[Channel], titled: bool) -> None:
-        canvas, theme, unit = self.canvas, self.session.theme, self.spec.unit
+    def _lay_out(self, channels: list[Channel], titled: bool, unit: str | None) -> None:
+        canvas, theme = self.canvas, self.session.theme
         canvas.remove(*(item for trace in self.traces for item in trace.items), *self.limit_lines)
         labels, styles = short_labels(channels, titled), looks(channels, self.session)
         if self._brief:

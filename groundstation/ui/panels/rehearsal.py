@@ -51,8 +51,10 @@ class RehearsalPanel(Panel):
         for key, canvas in self.plots.items():
             canvas.name_axis("left", _PLOTS[key][0])
             canvas.plot.getAxis("left").setWidth(56)
-        canvas.name_axis("bottom", "Time from the rehearsal's start (s)")
-        top = row(self.headline, Label("┅ mean   ┈ envelope", "faint"), self.progress, self.stop, spacing=12)
+        canvas.name_axis("bottom", "Time (s)")
+        top = row(
+            self.headline, Label("┅ mean   ┈ alarm envelope", "faint"), self.progress, self.stop, spacing=12
+        )
         top.setStretch(0, 1)
         layout = column(top, self.problems, margin=6)
         layout.addLayout(body, 1)
@@ -113,7 +115,7 @@ class RehearsalPanel(Panel):
                 overlay = Overlay(canvas, self.session.colour(subject))
                 overlay.draw(
                     rows := predicted([(prediction, math.inf)], channel, -math.inf, math.inf),
-                    prediction.start,
+                    self.session.view.origin,
                     scale,
                 )
                 self._items += [(canvas, item) for item in overlay.items]
@@ -121,4 +123,7 @@ class RehearsalPanel(Panel):
             span = extent(np.concatenate(values))
             canvas.setVisible(span is not None)
             if prediction.times:
-                canvas.box.setRange(xRange=(0, prediction.times[-1]), yRange=span or (0, 1), padding=0.03)
+                start = prediction.start - self.session.view.origin
+                canvas.box.setRange(
+                    xRange=(start, start + prediction.times[-1]), yRange=span or (0, 1), padding=0.03
+                )

@@ -72,7 +72,8 @@ class ResultsPanel(Panel):
         if old := self._jobs.get(bool(span)):
             old.cancel()
         self.status.say("Measuring…", "faint")
-        self.is_busy = True
+        self.is_busy, self.table.when_empty = True, "Measuring…"
+        self.table.viewport().update()
         job = self._jobs[bool(span)] = Job(self, ["report", "--json", *span, *self.session.feed.arguments])
         job.done.connect(self._span_measured if span else self._session_measured)
         job.failed.connect(self._failed)

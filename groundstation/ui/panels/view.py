@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
 from groundstation.errors import UserError
-from groundstation.plugin import Rejected, Shape, Table, View
+from groundstation.plugin import Drawing, Rejected, Shape, Table, View
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.names import topics_of
 from groundstation.telemetry.queries import Rows
@@ -49,9 +49,9 @@ class ViewPanel(PlanarPanel):
         hint = "" if tables else f"It shows once a vehicle sends {' or '.join(view.packets)}."
         try:
             with catalogue().guard(self._testbed, f"panel “{view.title}”", views=others):
-                shapes, caption = view.draw(tables) if tables else ([], "")
-                points = [self._put(place, Shape(*shape)) for place, shape in enumerate(shapes)]
-                self.caption.say(str(caption), "faint")
+                drawing = view.draw(tables) if tables else Drawing([])
+                points = [self._put(place, shape) for place, shape in enumerate(drawing.shapes)]
+                self.caption.say(str(drawing.caption), "faint")
         except (UserError, Rejected) as error:
             self._view, hint = None, str(error)
             self.caption.say("")

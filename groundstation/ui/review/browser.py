@@ -78,7 +78,7 @@ class Browser(Page):
         self.table.clearSelection()
         self._show()
         self.status.say("Measuring…", "faint")
-        self._job = Job(self, ["list", "--json", self._folder])
+        self._job = Job(self, ["list", "--stream", self._folder])
         self._job.printed.connect(self._take)
         self._job.done.connect(self._finish)
         self._job.failed.connect(self._fail)

@@ -28,7 +28,7 @@ from groundstation.ui.review.results import save_report
 from groundstation.ui.theme import Theme
 from groundstation.ui.widgets import Label, button, choose_files, column, enable, process_until, row
 
-_HINT = "Time counts from each test's start. Double-click a run to replay it."
+_HINT = "Time counts from each test's start; errors and fuel cover the scored time. Double-click to replay."
 _PLOTS = 3
 
 

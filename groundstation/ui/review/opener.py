@@ -134,7 +134,7 @@ class Opener:
             inform(parent, "groundstation", str(error))
             return
         if notice:
-            window.notice.announce(notice)
+            window.notice.mention(notice)
 
     def _import(
         self,

@@ -116,17 +116,17 @@ class SafetyPanel(HillPanel):
             self.caption.say("")
             return
         worst = min(margins, key=margins.__getitem__)
-        distance = f"{unescape(worst)}: {known[worst][0].values['safe_distance']:.0f} m"
+        distance = f"{unescape(worst)}: passive safety {known[worst][0].values['safe_distance']:.0f} m"
         is_unsafe = margins[worst] < 0
         self.caption.say(
-            f"◆ {distance}, not safe" if is_unsafe else f"{distance} off the track",
+            f"◆ {distance}, not safe" if is_unsafe else distance,
             "warning" if is_unsafe else "faint",
         )
 
 
 class VectorsPanel(_OrbitPlane):
     title = "e and i vectors"
-    axes = ("toward the node (m)", "90° on (m)")
+    axes = ("toward the node (m)", "90° past the node (m)")
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)

@@ -32,7 +32,10 @@ _METHODS: dict[str, Method] = {
 }
 _AGAIN = 1000  # ms
 _HEADINGS = ("Start (s)", "u (°)", "Δv (mm/s)", "Fuel (g)", "Safety", "Closest")
-_KEY = "If it stops after that burn: the passive-safety distance, and the closest approach in a day (m)."
+_KEY = (
+    "Safety and Closest (m) hold if it stops after that burn: passive safety, and a day's closest approach."
+)
+_OVER = "The burns are over. Compare Now with Target, and press Fit and plan to trim."
 
 
 class PlannerPanel(FittingPanel):
@@ -93,9 +96,9 @@ class PlannerPanel(FittingPanel):
         )
         buttons = row(self.rehearse, self.send, None, self.open, self.save, spacing=4)
         key = Label(_KEY, "faint", wrap=True)
-        layout = column(top, options, row(self.plan, None), self.table, key, self.outcome, buttons, margin=6)
+        layout = column(top, options, row(self.plan, None), key, self.table, self.outcome, buttons, margin=6)
         layout.insertLayout(1, grid)
-        layout.setStretch(4, 1)
+        layout.setStretch(5, 1)
         self.setLayout(layout)
 
     def offer_escape(self, vehicle: str) -> None:
@@ -133,7 +136,10 @@ class PlannerPanel(FittingPanel):
                 self.obstacle or self._waiting(),
                 "Fit the arc picked under Determine, and plan from it.",
             )
-            stale = self._staleness()
+            stale, sequence = self._staleness(), self.work.sequence
+            is_due = sequence and session.view.end > sequence.course.burns[-1].start
+            if self.work.is_sent and is_due and not self._waiting():
+                self.outcome.say(_OVER)
             enable(self.rehearse, stale or session.obstacle(vehicles, False), "Fly it in the simulator.")
             enable(
                 self.send,

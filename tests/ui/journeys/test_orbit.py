@@ -8,32 +8,9 @@ from PySide6.QtWidgets import QDialog
 import support
 from groundstation.commanding.maneuvers import read_maneuver
 from groundstation.station import protocol
-from groundstation.station.processes import StationProcess, demo_settings
-from groundstation.station.settings import Demo, Settings
 from groundstation.ui.confirmation import Confirmation
-from groundstation.ui.layout_file import load_layout
 from groundstation.ui.widgets import Listing
-from window_support import click, confirm, dialog, inked, panel, pick_file, press, until
-
-
-@pytest.fixture
-def demo(application):
-    processes = []
-
-    def start(scenario, speed):
-        processes.append(station := StationProcess(demo_settings(Demo(scenario, speed=speed), Settings())))
-        station.wait_until_ready()
-        return application.show_station(station.endpoint, load_layout("orbit"), station)
-
-    yield start
-    for station in processes:
-        station.terminate()
-        support.until(station.has_ended)
-
-
-def rows(table):
-    items = map(table.topLevelItem, range(table.topLevelItemCount()))
-    return [[item.text(place) for place in range(table.columnCount())] for item in items]
+from window_support import click, confirm, dialog, inked, panel, pick_file, press, rows, until
 
 
 @pytest.mark.slow
@@ -58,9 +35,7 @@ def test_an_alarm_slows_the_demo_and_offers_an_escape_that_ends_safe(demo):
     confirm(window)
     until(lambda: "off by" in rows(panel(window, "burns").table)[-1][2])
     until(
-        lambda: (
-            "m off the track" in panel(window, "safety").caption.text() and not window.session.active_alarms
-        )
+        lambda: "not safe" not in panel(window, "safety").caption.text() and not window.session.active_alarms
     )
 
 
