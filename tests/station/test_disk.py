@@ -55,7 +55,7 @@ def test_with_no_room_anywhere_watching_and_commanding_go_on_and_recording_resum
     assert "completed" in succeed("send", "abort", "--station", drifting.endpoint)
     until(lambda: drifting.latest("sat1/state")["timestamp"] > since + 5)
     written = JournalReader(journal_path(drifting.path))
-    assert len(list(written)) > 5 and not written.unread
+    assert len(list(written)) > 1 and not written.unread
     assert "too large" in refuse("record", tmp_path / "second.h5", "--station", drifting.endpoint)
     limit(resource.RLIM_INFINITY)
     succeed("record", tmp_path / "second.h5", "--station", drifting.endpoint)

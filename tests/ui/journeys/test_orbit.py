@@ -53,14 +53,20 @@ def test_determine_plan_rehearse_send_and_see_what_was_achieved(demo, tmp_path):
     assert rows(covariance.findChild(Listing))[0][3] == "+1.00"
     covariance.close()
 
-    overview, newest = fitting.overview, fitting.start.value()
-    middle = overview.widget.mapFromScene(fitting.region.sceneBoundingRect().center())
-    QTest.mousePress(overview.widget.viewport(), Qt.MouseButton.LeftButton, pos=middle)
-    for step in range(1, 6):
-        QTest.qWait(30)
-        QTest.mouseMove(overview.widget.viewport(), middle - QPoint(4 * step, 0))
-    QTest.mouseRelease(overview.widget.viewport(), Qt.MouseButton.LeftButton, pos=middle - QPoint(20, 0))
-    until(lambda: not fitting.newest.isChecked() and fitting.start.value() < newest)
+    def drag_the_arc():
+        """It moves with the data, so a busy machine may miss it."""
+        view, left = fitting.overview.widget, Qt.MouseButton.LeftButton
+        middle = view.mapFromScene(fitting.region.sceneBoundingRect().center())
+        QTest.mousePress(view.viewport(), left, pos=middle)
+        for step in range(1, 6):
+            QTest.qWait(30)
+            QTest.mouseMove(view.viewport(), middle - QPoint(4 * step, 0))
+        QTest.mouseRelease(view.viewport(), left, pos=middle - QPoint(20, 0))
+        window.picture()
+        return not fitting.newest.isChecked()
+
+    until(drag_the_arc)
+    assert fitting.end.value() < window.session.view.end - 10
     fitting.start.setValue(fitting.end.value() - 20)
     click(fitting.fit)
     until(lambda: "too short to observe" in fitting.outcome.text())

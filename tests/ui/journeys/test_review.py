@@ -3,7 +3,7 @@
 import pytest
 from pypdf import PdfReader
 
-from support import succeed
+from support import report, succeed
 from window_support import drop_files, pick_file, press, results, until
 
 
@@ -33,5 +33,7 @@ def test_compare_a_coupled_with_an_independent_run_and_make_the_pdf(application,
     press(comparison, "PDF report…")
     pick_file(comparison, tmp_path / "report.pdf")
     until((tmp_path / "report.pdf").exists)
-    text = " ".join(page.extract_text() for page in PdfReader(tmp_path / "report.pdf").pages)
-    assert all(words in text for words in ("coupled", "independent", "Error RMS", "Fuel"))
+    text = " ".join(PdfReader(tmp_path / "report.pdf").pages[0].extract_text().split())
+    for name in ("coupled", "independent"):
+        (pair,) = report(tmp_path / f"{name}.h5")["pairs"]
+        assert f"{1000 * pair['relative_error_m']['rms']:.2f}" in text.partition(f" {name} Circle")[2]
