@@ -66,6 +66,9 @@ def shoot_map() -> None:
     (log := Path("run 7.csv")).write_text("\n".join([heading, *rows]))
     application = Application()
     editor = MapEditor(application.show_start_page(), describe([log]), print)
+    editor.show()
+    for _ in range(3):
+        application.qt.processEvents()
     editor.grab().save(str(Path(__file__).with_name("map.png")))
     application.close_all()
     os.chdir(Path(__file__).parent)
