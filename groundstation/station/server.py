@@ -24,6 +24,7 @@ from groundstation.link.keys import station_secret
 from groundstation.link.uplink import Uplink
 from groundstation.station import protocol, registry
 from groundstation.station.consoles import Consoles
+from groundstation.station.contacts import contacts_of, standings
 from groundstation.station.desk import Desk
 from groundstation.station.disk_watch import DiskWatch
 from groundstation.station.overload import Overload
@@ -287,37 +288,11 @@ class _Station:
         return msgspec.Raw(protocol.encode(self._history.answer(query)))
 
     def _contacts(self) -> dict[str, Contact]:
-        now, contacts = self._clock.now(), {}
-        for name, sender in self._pipeline.traffic.senders.items():
-            epoch, pace = self._pipeline.clocks.current[name], max(1.0, sender.pace)
-            if self.pacer:  # just after it has slowed down, the measured pace is still the old one
-                pace = max(1.0, min(pace, self.pacer.status.speed))
-            reading, received = epoch.reading()
-            age = now - max(received, epoch.first_received)  # stored packets say nothing of the clock now
-            stale = not epoch.is_live or age > self._pipeline.monitor.link.patience(name)
-            is_replay = sender.source == "replay"
-            contacts[name] = Contact(
-                reading + age * pace, epoch.offset, pace, epoch.boot, age, stale, is_replay
-            )
-        return contacts
+        return contacts_of(self._pipeline, self._clock.now(), self.pacer.status.speed if self.pacer else None)
 
     def _status(self, operator: Operator) -> protocol.Status:
-        traffic, now = self._pipeline.traffic, self._clock.now()
-        contacts, vehicles = self._contacts(), {}
-        authority, dispatcher = self.desk.authority, self.desk.dispatcher
-        usual = dispatcher.usual_targets(contacts)
-        for name, contact in contacts.items():
-            age = now - traffic.senders[name].heard
-            vehicles[name] = protocol.VehicleStatus(
-                age,
-                age > self._pipeline.monitor.link.patience(name),
-                traffic.senders[name].source,
-                contact.clock,
-                dispatcher.obstacle(name, contact, now),
-                self._uplink.is_answering(name, now),
-                self._uplink.has_answered(name),
-                name in usual,
-            )
+        traffic, now, authority = self._pipeline.traffic, self._clock.now(), self.desk.authority
+        vehicles = standings(self._contacts(), self._pipeline, self.desk.dispatcher, self._uplink, now)
         return protocol.Status(
             str(self.recorder.path),
             self._disk.problem,

@@ -9,7 +9,6 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QMenu
 
-from groundstation import __version__
 from groundstation.commanding import orders
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
@@ -21,6 +20,7 @@ from groundstation.testbeds import catalogue
 from groundstation.ui import dialogs
 from groundstation.ui.confirmation import Confirmation
 from groundstation.ui.feeds import FileFeed
+from groundstation.ui.help_menu import add_help_menu
 from groundstation.ui.layout_file import PanelSpec, layout_folders, load_layout, save_layout
 from groundstation.ui.panels.alarms import acknowledge
 from groundstation.ui.panels.channels import ChannelsPanel
@@ -31,23 +31,10 @@ from groundstation.ui.review.opener import Opener, recent_files
 from groundstation.ui.review.results import export_channels, save_report
 from groundstation.ui.seat_menu import fill_seat_menu
 from groundstation.ui.theme import DARK, LIGHT, Theme
-from groundstation.ui.widgets import choose_file, inform
+from groundstation.ui.widgets import choose_file
 from groundstation.ui.window import SessionWindow
 
 _POINTING = PanelSpec("plot", "Pointing error", ["*/pointing/error"], unit="deg")
-_MOUSE = """In Channels
-Drag a channel onto a plot. Double-click it for a new plot.
-
-On a plot
-Hover: read the values, and what an upright line marks.
-Scroll: zoom in time. Over the left axis: zoom the values.
-Drag: pan. Click: move the playhead. Double-click: reset.
-Shift-drag: measure a span.
-Right-click: remove curves, change units, set limits, rename, save a picture.
-
-On a panel's title
-Drag: dock it beside, or behind, another panel.
-Double-click: give it its own window."""
 
 
 class Host(Protocol):
@@ -122,18 +109,7 @@ def add_menus(window: SessionWindow, host: Host) -> None:
         faults.menuAction().setVisible(False)
     else:
         _add(time, "Go to the &end", lambda: session.view.seek(session.view.end), "End")
-
-    about = f"groundstation {__version__}\nA ground station for satellite formation flying."
-    help_ = bar.addMenu("&Help")
-    _add(help_, "Using the &mouse", lambda: inform(window, "Using the mouse", _MOUSE), "F1")
-    _add(help_, "&Keyboard shortcuts", lambda: inform(window, "Keyboard shortcuts", _shortcuts(window)))
-    _add(help_, "&About", lambda: inform(window, "About", about))
-
-
-def _shortcuts(window: SessionWindow) -> str:
-    actions = dict.fromkeys(one for menu in window.menuBar().findChildren(QMenu) for one in menu.actions())
-    keys = ((one.shortcut().toString(QKeySequence.SequenceFormat.NativeText), one.text()) for one in actions)
-    return "\n".join(f"{key}\t{text.replace('&', '').rstrip('…')}" for key, text in keys if key)
+    add_help_menu(window)
 
 
 def _add(menu: QMenu, text: str, action: Callable[[], object], shortcut: str = "") -> QAction:

@@ -132,3 +132,8 @@ def test_a_run_that_a_vehicle_dropped_out_of_is_marked_and_has_no_flattering_err
 def test_fuel_survives_refills_restarts_and_a_single_zero(field, values):
     messages = [("a/health", {"timestamp": now, field: value}) for now, value in enumerate(values)]
     assert measure(ingest(messages).history).vehicles["a"].fuel_used_kg == 4
+
+
+def test_an_estimator_that_converges_is_no_move():
+    rows = [{"timestamp": n, "position": [0.5 * (n < 3), 0, 0], "converged": int(n >= 3)} for n in range(40)]
+    assert measure(ingest([("v/state", one) for one in rows]).history).vehicles["v"].settling_time_s is None

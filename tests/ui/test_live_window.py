@@ -102,3 +102,12 @@ def test_the_start_page_flies_a_demo_and_opens_its_recording(application, tmp_pa
         application.windows[0].picture()
         and application.windows[0].header.mode.text() == "▶ REPLAY · SIMULATED"
     )
+
+
+def test_an_abort_that_cannot_leave_says_so_in_red(publisher, station, attach):
+    window = attach(station)
+    publisher.send(circling(1))
+    until(window.header.abort.isEnabled)
+    window.header.abort.click()
+    until(lambda: "THE ABORT FAILED" in window.notice.label.text())
+    assert window.notice.label.property("tone") == "warning"

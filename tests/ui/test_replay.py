@@ -7,7 +7,7 @@ from PySide6.QtWidgets import QLabel, QMenu
 
 from groundstation.ui.layout_file import PanelSpec
 from support import circling
-from window_support import choose, click, drop, inked, panel, readings, scroll, until
+from window_support import choose, click, dialog, drop, inked, panel, readings, scroll, until
 
 
 def plotted(replay, values, times=None):
@@ -138,3 +138,14 @@ def test_fields_that_a_lab_uses_in_its_own_way_break_nothing(replay):
     messages = [(f"a/{packet}", odd) for packet in ("info", "path", "progress")]
     window = replay([*messages, *circling(1), ("a/health", {"timestamp": 1, "test": "one", "maneuver": [2]})])
     assert set(panel(window, "formation").figures) == {"a", "b"}
+
+
+def test_help_lists_the_shortcuts(replay):
+    choose(window := replay(), "Keyboard shortcuts")
+    assert {"Ctrl+F\tFind channel", "Space\tPlay or pause"} <= set(dialog(window).text().splitlines())
+
+
+def test_a_constant_with_rounding_noise_gets_a_readable_scale(replay):
+    rows = [("v/state", {"timestamp": n, "position": [1.995 + n % 2 * 1e-15] * 3}) for n in range(20)]
+    low, high = panel(replay(rows), "error").canvas.box.viewRange()[1]
+    assert low < 1.95 and high > 2.05
