@@ -49,7 +49,7 @@ def design(
     integral: Annotated[
         float | None, typer.Option(metavar="X", help="Adds integral action, with this bound, weight or pole.")
     ] = None,
-    name: Annotated[str | None, typer.Option(help="The new set's name.")] = None,
+    name: Annotated[str | None, typer.Option(metavar="TEXT", help="The new set's name.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE.toml", help="Save the new set.")] = None,
     as_json: Json = False,
 ) -> None:

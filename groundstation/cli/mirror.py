@@ -9,7 +9,7 @@ from groundstation.errors import UserError
 
 
 def mirror(
-    file: Annotated[Path, typer.Argument(metavar="FILE.h5")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="The recording.")],
     settings: Annotated[
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Run again with this setting; repeatable."),

@@ -8,7 +8,7 @@ from groundstation.errors import UserError
 
 
 def note(
-    text: Annotated[str, typer.Argument(metavar="TEXT")],
+    text: Annotated[str, typer.Argument(metavar="TEXT", help="The note.")],
     recording: Recording = None,
     at: Annotated[
         float | None, typer.Option(metavar="T", help="Seconds, as plots show them. Default: the end.")

@@ -18,7 +18,9 @@ Station = Annotated[str | None, typer.Option(metavar="EP", help="Needed if sever
 Vehicles = Annotated[
     list[str] | None, typer.Option("--vehicle", metavar="V", help="Repeatable. Default: all.")
 ]
-Vehicle = Annotated[str | None, typer.Option(metavar="V")]
+Vehicle = Annotated[
+    str | None, typer.Option(metavar="V", help="In orbit, needed only with several deputies.")
+]
 ImpulseFile = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="TOML, in place of the options.")]
 ManeuverFile = Annotated[Path, typer.Argument(metavar="FILE", help="As `maneuver` or the planner saves it.")]
 Upload = Annotated[str, typer.Argument(metavar="FILE", help="A TOML file, or the name of a shipped one.")]

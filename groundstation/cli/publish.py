@@ -9,7 +9,7 @@ from groundstation.link.wire import TELEMETRY_ENDPOINT
 
 
 def publish(
-    file: Annotated[Path, typer.Argument(metavar="FILE.h5")],
+    file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="The recording.")],
     telemetry: Annotated[str, typer.Option(metavar="EP", help="Where to publish.")] = TELEMETRY_ENDPOINT,
     speed: Speed = 1.0,
 ) -> None:

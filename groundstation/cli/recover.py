@@ -6,7 +6,7 @@ import typer
 from groundstation.cli.terminal import tell
 
 
-def recover(file: Annotated[Path, typer.Argument(metavar="FILE.h5")]) -> None:
+def recover(file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="The recording.")]) -> None:
     """Rebuild a recording from its journal after a crash. Every reader also does this by itself."""
     from groundstation.station.recordings import open_recording
 

@@ -124,7 +124,7 @@ def maneuver(
 @app.command()
 def mode(
     context: typer.Context,
-    name: Annotated[str, typer.Argument(metavar="autonomous|ground")],
+    name: Annotated[str, typer.Argument(metavar="autonomous|ground", help="Fly the plan, or take burns.")],
     vehicle: Vehicles = None,
     at: At = None,
     override: Override = None,
@@ -139,7 +139,10 @@ def mode(
 
 @app.command()
 def abort(
-    context: typer.Context, vehicle: Vehicles = None, yes: Yes = False, station: Station = None
+    context: typer.Context,
+    vehicle: Vehicles = None,
+    yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
+    station: Station = None,
 ) -> None:
     """End the test, close the thrusters and clear all time tags. Never asks for confirmation."""
     from groundstation.commanding.orders import Order
