@@ -64,7 +64,8 @@ class Run:
             values.append((np.linalg.norm(true, axis=1), np.linalg.norm(found - true, axis=1)))
         sizes, errors = np.concatenate(values, axis=1)
         scale = 1 if what == "inertia" else 1e-3
-        fitted, sigma, on_board = scale * abs(np.array([one[3:] for one in offer.parameters])).T
+        rows = [(one.value, one.sigma, one.on_board) for one in offer.parameters]
+        fitted, sigma, on_board = scale * np.abs(rows).T
         return abs(on_board - sizes) / sizes, errors / sizes, (fitted - sizes) / sigma
 
 

@@ -1,11 +1,13 @@
 """Notices when telemetry comes faster than the station takes it, and says when to drop some."""
 
 from groundstation.telemetry.actions import Trouble
+from groundstation.telemetry.frames import Frames
 from groundstation.telemetry.traffic import Traffic
 
 _ALARM_AFTER = 5.0  # s of being behind without a break
 _MOST_LAG = 10.0  # s
 _FEWEST, _MOST = 500, 16_000  # messages in a batch
+_SPARED = 32  # messages of a dropped batch, so that a flood without end leaves plots and limits alive
 _BATCH_TIME = 0.15  # s, beyond which consoles would wait too long for their answers
 
 
@@ -24,6 +26,9 @@ class Overload:
     def batch(self) -> int:
         """How many messages to take next. Some kinds cost a hundred times as much as others."""
         return _MOST if self.must_drop else self._affordable
+
+    def bearable(self, frames: Frames) -> Frames:
+        return frames.newest(_SPARED) if self.must_drop else frames
 
     def spent(self, messages: int, seconds: float) -> None:
         if messages >= _FEWEST:

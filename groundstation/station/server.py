@@ -36,7 +36,6 @@ from groundstation.station.settings import Settings
 from groundstation.telemetry.actions import Action, Trouble
 from groundstation.telemetry.dictionary import read_layer
 from groundstation.telemetry.events import Event
-from groundstation.telemetry.frames import Frames
 from groundstation.telemetry.queries import Query
 from groundstation.testbeds import catalogue
 
@@ -194,9 +193,7 @@ class _Station:
 
     def _take_batch(self, even_if_empty: bool) -> bool:
         """Whether more is waiting. An empty batch tells the pipeline that time has passed."""
-        frames = self._downlink.receive(self._breathe, self._overload.batch)
-        if self._overload.must_drop:
-            frames = Frames(frames.until, [], [], [], [], dropped=len(frames))
+        frames = self._overload.bearable(self._downlink.receive(self._breathe, self._overload.batch))
         if len(frames) or frames.dropped or even_if_empty:
             self.recorder.journal.append(frames)
             postponed = self._postponed = []

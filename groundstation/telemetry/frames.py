@@ -33,6 +33,11 @@ class Frames(msgspec.Struct, array_like=True, tag="frames"):
         topics, payloads = [self.topics[one] for one in numbers], [self.payloads[one] for one in numbers]
         return Frames(self.until, topics, payloads, [self.received[one] for one in numbers], [])
 
+    def newest(self, count: int) -> "Frames":
+        """The rest are counted as dropped."""
+        topics, payloads, received = self.topics[-count:], self.payloads[-count:], self.received[-count:]
+        return Frames(self.until, topics, payloads, received, [], self.dropped + len(self) - len(topics))
+
     def extend(self, later: "Frames") -> None:
         self.topics += later.topics
         self.payloads += later.payloads

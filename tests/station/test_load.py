@@ -33,6 +33,10 @@ def test_only_a_present_that_slips_away_is_dropped():
         falling_back.note(True, now, now / 2)
         assert (catching_up.must_drop, falling_back.must_drop) == (False, now > 20)
     assert falling_back.trouble(30).severity == "warning"
+    flood = frames(circling(100))
+    kept = falling_back.bearable(flood)
+    assert catching_up.bearable(flood) == flood and 0 < len(kept) < len(flood) / 10
+    assert kept.payloads[-1] == flood.payloads[-1] and len(kept) + kept.dropped == len(flood)
     falling_back.note(False, 31, 31)
     assert not falling_back.must_drop and falling_back.trouble(60).severity is None
 
