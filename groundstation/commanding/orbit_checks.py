@@ -1,6 +1,7 @@
 """Checks burns in orbit: the whole path, the end, and what follows if the sequence stops after any burn."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import msgspec
 import numpy as np
@@ -19,6 +20,7 @@ from groundstation.telemetry.names import unescape
 from groundstation.telemetry.situation import Scheduled, Situation, VehicleState, clearance
 
 _ROUNDING = 0.5  # m
+_TAG_ROUNDING = 2.0  # s
 _FOLLOWED = 10  # orbits before the first burn, at most
 _OFF_TARGET = 10.0  # m, in the eccentricity or inclination vector
 _WEIGHTS = np.array([5, 0.2, 1, 1, 1, 1])  # an error of da grows, and one of l is the easiest to live with
@@ -47,7 +49,7 @@ def judge_burns(
     except OrbitError as error:
         return [Check("path", "refused", f"it cannot be checked. {str(error).rstrip('.')}")], {}
     paths = {name: course.positions(time) for name, course in after.items()}
-    checks = list(_path(mover, situation, time, paths, before))
+    checks = [*_path(mover, situation, time, paths, before), *_crowding(own)]
     if situation.chief and mover.name != situation.chief.name:
         checks += [*_stops(mover, burns, situation, before[mover.name]), *_arrival(own, end)]
     if not (model or mover.craft.thrust):
@@ -103,6 +105,23 @@ def _path(
             )
     if is_clear and np.isfinite(least):
         yield Check("path", "passed", f"it comes no closer than {least:.0f} m, until an orbit after the end")
+
+
+def _crowding(course: Course) -> Iterator[Check]:
+    """A thruster serves one burn at a time, while the path that is checked adds them up."""
+    overlap = max(
+        (
+            first.start + first.duration * abs(first.dv[axis]) / max(map(abs, first.dv)) - second.start
+            for axis in range(3)
+            for first, second in pairwise(
+                sorted((one for one in course.burns if one.dv[axis]), key=lambda one: one.start)
+            )
+        ),
+        default=0.0,
+    )
+    if overlap > _TAG_ROUNDING:
+        message = f"a burn is due {overlap:.0f} s before another along the same axis has ended"
+        yield Check("overlap", "refused", message)
 
 
 def _stops(

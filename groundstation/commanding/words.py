@@ -1,5 +1,7 @@
 """Verdicts, rehearsals and commands as people read them, in a terminal or a window."""
 
+import math
+
 from groundstation.commanding.checks import Verdict
 from groundstation.commanding.content import inline
 from groundstation.commanding.hazards import Check
@@ -42,7 +44,10 @@ def check_line(check: Check) -> str:
 def spread_row(spread: Spread) -> tuple[str, str, str, str]:
     """The label with its unit; then mean, least and most."""
     values = (spread.mean, spread.least, spread.most)
-    if spread.units == "m" and spread.most >= 5:
+    if spread.units == "rad":
+        mean, least, most = (f"{math.degrees(value):.1f}" for value in values)
+        return f"{spread.label} (°)", mean, least, most
+    if spread.units == "m" and (spread.most >= 5 or spread.key.startswith("end/")):
         mean, least, most = (f"{value:.1f}" for value in values)
         return f"{spread.label} (m)", mean, least, most
     mean, least, most = (f"{1000 * value:.{0 if value >= 0.1 else 2}f}" for value in values)

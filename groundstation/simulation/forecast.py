@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from groundstation.gnc.orbit.formation import Formation
 from groundstation.simulation.rehearsal import Trial
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.geometry import volume_margin
@@ -19,6 +20,7 @@ _POOLED = 10  # nodes on each side over which the scatter is averaged, since a f
 _SCATTERS = 5.0
 _LEAST_LENGTH = 2e-3  # m
 _LEAST_FUEL, _FUEL_SHARE = 5e-5, 0.03  # kg, and of what has been used
+_GREEK = {"theta": "θ", "phi": "φ"}
 
 
 def predict(description: str, situation: Situation, trials: Sequence[Trial]) -> Prediction:
@@ -113,6 +115,12 @@ def _figures(flights: _Flights, trials: Sequence[Trial], situation: Situation) -
         yield spread(f"closest_if_stopped/{number}", f"If it stops after {number}: closest", "m", stop[:, 1])
     if len(stops):
         yield spread("passive_safety", "Passive safety at the end", "m", stops[-1, :, 0])
+    if ends := [trial.end for trial in trials if trial.end]:
+        elements = dict(zip(Formation._fields, np.array(ends).T, strict=True))
+        for name in ("p", "s", "theta", "phi", "da", "l"):
+            label, is_angle = f"{_GREEK.get(name, name)} at the end", name in _GREEK
+            values = np.unwrap(elements[name]) if is_angle else elements[name]
+            yield spread(f"end/{name}", label, "rad" if is_angle else "m", values)
     for name, fuel in flights.fuel.items():
         if fuel.any() or not (situation.chief and situation.chief.name == name):
             yield spread(f"fuel/{unescape(name)}", f"Fuel of {unescape(name)}", "kg", fuel[:, -1])

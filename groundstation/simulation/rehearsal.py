@@ -15,6 +15,7 @@ import numpy as np
 
 from groundstation.gnc.orbit.course import Course, Stop
 from groundstation.gnc.orbit.elements import elements_of, orbit_of
+from groundstation.gnc.orbit.formation import Formation
 from groundstation.link.vehicle import Rejected, Vehicle
 from groundstation.link.wire import FINAL_STAGES, Reply
 from groundstation.simulation.bench import Collector, schedule
@@ -37,6 +38,7 @@ class Trial(msgspec.Struct, frozen=True):
     rows: dict[str, list[tuple[float, Any]]]  # by topic: the time, and the one field that is kept
     problems: list[str]
     stops: list[Stop] = []  # in orbit: after each burn that is rehearsed
+    end: Formation | None = None  # and after the last
 
 
 def fly(situation: Situation, commands: list[Scheduled], seed: int) -> Trial:
@@ -65,7 +67,9 @@ def fly(situation: Situation, commands: list[Scheduled], seed: int) -> Trial:
     problems = [f"{one.vehicle}: {one.stage}, as {one.reason}" for one in answers.values() if one.reason]
     cut = [f"only the first {model.longest / 60:.0f} minutes were flown"] if end > model.longest else []
     burns = [one for one in rehearsed.values() if is_burn and one.stage == "completed"]
-    return Trial(dict(rows), problems + cut, _stops(link, burns) if situation.chief else [])
+    courses = _courses(link, burns) if situation.chief else []
+    reached = Formation.of(courses[-1].elements) if courses else None
+    return Trial(dict(rows), problems + cut, [course.stop() for course in courses], reached)
 
 
 def _packets(link: Collector, names: Container[str]) -> Iterator[tuple[str, dict[str, Any]]]:
@@ -74,7 +78,7 @@ def _packets(link: Collector, names: Container[str]) -> Iterator[tuple[str, dict
             yield topic, msgspec.msgpack.decode(payload)
 
 
-def _stops(link: Collector, burns: list[Reply]) -> list[Stop]:
+def _courses(link: Collector, burns: list[Reply]) -> list[Course]:
     """From this flight's own truth, since just after a burn an estimate still believes the command."""
     ends, states = {one.time for one in burns}, {}
     for topic, packet in _packets(link, ("orbit", "truth")):
@@ -83,7 +87,7 @@ def _stops(link: Collector, burns: list[Reply]) -> list[Stop]:
             states[key, packet["timestamp"]] = np.array([*packet["position"], *packet["velocity"]])
     pairs = [(states.get(("", one.time)), states.get((one.vehicle, one.time))) for one in burns]
     return [
-        Course(orbit_of(chief, 0.0), elements_of(chief, state)).stop()
+        Course(orbit_of(chief, 0.0), elements_of(chief, state))
         for chief, state in pairs
         if chief is not None and state is not None
     ]

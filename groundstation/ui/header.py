@@ -73,7 +73,10 @@ class Header(QWidget):
             running = filter(None, (_test(*(one.value for one in rows)) for rows in tests))
             has_modes = any(info.value and "mode" in info.value.values for *_, info in tests)
             idle = "Ground-in-the-loop mode" if has_modes else "No test running" if tests else ""
-            self.test.say(text := next(running, idle), "" if "T+" in text else "faint")
+            self.test.say(
+                text := next(running, "") or (idle and idle + self._aborted()),
+                "" if "T+" in text else "faint",
+            )
             self._show_alarms()
             if isinstance(session.feed, FileFeed):
                 self._show_replay(session.feed, link.value)
@@ -81,6 +84,13 @@ class Header(QWidget):
                 self.show_live(session.status)
 
         return draw
+
+    def _aborted(self) -> str:
+        """Says so for as long as the last command is an abort that was carried out."""
+        view, entries = self._session.view, self._session.ledger.entries.values()
+        last = next((one for one in reversed(entries) if view.is_live or one.time <= view.now), None)
+        is_abort = last and last.facts["name"] == "abort" and last.stage == "completed"
+        return f" · aborted at {last.time - view.origin:.0f} s" if last and is_abort else ""
 
     def _show_alarms(self) -> None:
         """Filled while something is wrong and not acknowledged."""
@@ -114,6 +124,8 @@ class Header(QWidget):
             self.alarms.setStyleSheet(f"QPushButton {{ {style} }}")
 
     def _show_mode(self, text: str, colour: str, tip: str, filled: bool = True) -> None:
+        if text.startswith("● LIVE") and self._session.view.playhead is not None:
+            text, tip, filled = f"{text} · VIEW PAUSED", f"{tip} The panels show the past, until End.", False
         if text != self.mode.text():
             self.mode.say(text, tip=tip)
             fill = (

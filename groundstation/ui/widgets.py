@@ -48,10 +48,7 @@ class Label(QLabel):
     def say(self, text: str, tone: Tone = "", tip: str = "") -> None:
         self.setText(text)
         set_tip(self, tip or (text if self._elide else ""))
-        if (self.property("tone") or "") != tone:
-            self.setProperty("tone", tone)
-            self.style().polish(self)
-            self.update()
+        restyle(self, "tone", tone)
 
     def minimumSizeHint(self) -> QSize:
         hint = super().minimumSizeHint()
@@ -65,6 +62,14 @@ class Label(QLabel):
             area = self.contentsRect()
             text = self.fontMetrics().elidedText(self.text(), Qt.TextElideMode.ElideRight, area.width() + 1)
             painter.drawText(area, self.alignment() | Qt.TextFlag.TextSingleLine, text)
+
+
+def restyle(widget: QWidget, name: str, value: str | bool) -> None:
+    """Sets a property that the style sheet reads."""
+    if (widget.property(name) or None) != (value or None):
+        widget.setProperty(name, value)
+        widget.style().polish(widget)
+        widget.update()
 
 
 def tip_text(text: str) -> str:

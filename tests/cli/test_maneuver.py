@@ -131,6 +131,8 @@ def test_the_mode_is_switched_by_command_and_burns_come_only_in_ground_mode(in_o
     rehearsed = json.loads(succeed("rehearse", "maneuver", tmp_path / "m.toml", "--flights", 2, "--json"))
     figures = {one["label"]: one["mean"] for one in rehearsed["figures"]}
     assert figures["If it stops after 2: closest"] == pytest.approx(236, abs=8)
+    assert [figures[f"{name} at the end"] for name in "ps"] == pytest.approx([500, 300], abs=12)
+    assert [figures[f"{name} at the end"] for name in "θφ"] == pytest.approx([1.571, 1.047], abs=0.04)
     assert figures["Fuel of sat2"] == pytest.approx(0.383 * 150 / 2150, rel=0.02)
     (tmp_path / "p.toml").write_text(
         'testbed = "leo"\nname = "Stay"\n'

@@ -48,6 +48,15 @@ def test_the_whole_path_is_held_to_the_keep_out_zone_and_each_stop_is_judged():
     )
 
 
+def test_two_burns_cannot_share_a_thruster():
+    """At 1 N and 150 kg, 0.1 m/s takes 15 s."""
+    first = (100, [0, 0, 0.1])
+    level, message = said(maneuver(first, (105, [0, 0, 0.01])))["overlap"]
+    assert level == "refused" and "due 10 s before" in message
+    assert "overlap" not in said(maneuver(first, (115, [0, 0, 0.01])))
+    assert "overlap" not in said(maneuver(first, (105, [0.01, 0, 0])))
+
+
 def test_burns_that_already_wait_count():
     waiting = [Scheduled("b", "impulse", {"dv": [0, 0, -80 * N]}, 0.0)]
     assert said(impulse("b", [0, 0, -80 * N]))["passive safety"][0] == "passed"

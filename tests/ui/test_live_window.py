@@ -47,6 +47,10 @@ def test_zooming_pauses_the_view_and_one_click_returns(drifting, attach):
     assert plot.canvas.box.viewRange()[0] == held
     click(window.transport.reset)
     until(lambda: plot.canvas.box.viewRange()[0][1] > view.end and not window.transport.paused.isVisible())
+    click(window.transport.back)
+    until(lambda: window.header.mode.text() == "● LIVE · SIMULATED · VIEW PAUSED")
+    click(window.transport.reset)
+    until(lambda: window.header.mode.text() == "● LIVE · SIMULATED")
 
 
 def test_a_dead_command_link_shows_before_anyone_sends(publisher, start_station, attach):

@@ -66,8 +66,10 @@ def test_upload_rehearse_start_and_abort_and_then_see_it_all_in_replay(
             "Line up, step 1/2" in window.header.test.text() and "┅ predicted  ┈ envelope" in readings(error)
         )
     )
+    assert not uplink.start.property("primary")
     click(window.header.abort)
-    until(lambda: window.header.test.text() == "No test running")
+    until(lambda: window.header.test.text().startswith("No test running · aborted at "))
+    until(lambda: uplink.start.property("primary"))
 
     replay = application.show_recording(open_recording(drifting.stop()), load_layout("review"))
     commands = replay.workspace.reveal("commands")

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QHeaderView, QProgressBar, QTreeWidgetItem
 from groundstation.commanding import words
 from groundstation.commanding.orders import describe
 from groundstation.station import protocol
+from groundstation.telemetry.column import real
 from groundstation.telemetry.prediction import Prediction
 from groundstation.telemetry.queries import Latest
 from groundstation.ui.canvas import Canvas, extent
@@ -37,15 +38,20 @@ class RehearsalPanel(Panel):
         self.progress.setFixedWidth(180)
         self.stop = button("Cancel", lambda: session.request(protocol.Rehearse(None)))
         self.path, self.plots = PathView(session), {key: Canvas(session.theme) for key in _PLOTS}
+        self.across = PathView(session, is_across=True)
         self.table = Listing(["Simulated", "Mean", "Least", "Most"], "The figures show here.")
         self.table.header().setStretchLastSection(False)
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         self.table.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
         self._items: list[tuple[Canvas, Any]] = []
         self._shown: Prediction | None = None
-        left, right = column(self.path, self.table), column(*self.plots.values())
+        left, right = column(row(self.path, self.across), self.table), column(*self.plots.values())
         body = row(left, right)
-        for box, shares in ((left, (5, 3)), (right, (1, 1, 1)), (body, (4, 5))):
+        for box, shares in (
+            (left, (1, 1) if session.is_in_orbit else (5, 3)),
+            (right, (1, 1, 1)),
+            (body, (4, 5)),
+        ):
             for place, share in enumerate(shares):
                 box.setStretch(place, share)
         for key, canvas in self.plots.items():
@@ -61,7 +67,7 @@ class RehearsalPanel(Panel):
         self.setLayout(layout)
 
     def prepare(self, frame: Frame) -> Draw:
-        infos = [frame.ask(Latest(f"{name}/info", math.inf, fill=True)) for name in self.session.vehicles[:1]]
+        infos = [frame.ask(Latest(f"{name}/info", math.inf, fill=True)) for name in self.session.vehicles[:2]]
 
         def draw() -> None:
             session = self.session
@@ -92,7 +98,11 @@ class RehearsalPanel(Panel):
                 if prediction and prediction.bands
                 else {}
             )
-            self.path.show_paths(paths, corners, "Flying…" if is_running else "")
+            zones = (real(one.value.values.get("keep_out")) or 0.0 for one in infos if one.value)
+            self.across.keep_out = self.path.keep_out = max(zones, default=0.0) * session.is_in_orbit
+            self.across.setVisible(session.is_in_orbit)
+            for plane in (self.path, self.across):
+                plane.show_paths(paths, corners, "Flying…" if is_running else "")
             if prediction is not self._shown:
                 self._show(prediction)
 

@@ -17,7 +17,7 @@ from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.session import Session
 from groundstation.ui.uplink_forms import ImpulseForm, UploadForm
-from groundstation.ui.widgets import Label, button, column, enable, row, set_tip
+from groundstation.ui.widgets import Label, button, column, enable, restyle, row, set_tip
 
 _LOOK_BACK = 50  # commands
 
@@ -53,6 +53,7 @@ class UplinkPanel(Panel):
     def prepare(self, frame: Frame) -> Draw:
         session = self.session
         infos = {name: frame.ask(Latest(f"{name}/info", math.inf, fill=True)) for name in session.targets}
+        healths = [frame.ask(Latest(f"{name}/health", math.inf, fill=True)) for name in session.targets[:1]]
 
         def draw() -> None:
             obstacle = session.obstacle()
@@ -71,6 +72,8 @@ class UplinkPanel(Panel):
                 obstacle,
                 "Start the plan that is on board, on the chosen vehicles at one instant.",
             )
+            is_testing = any(one.value and one.value.values.get("test") for one in healths)
+            restyle(self.start, "primary", not is_testing)
             self.impulse.refresh()
             chosen, known = len(session.targets), len(session.vehicles)
             self.targets.setText("To all ▾" if chosen == known else f"To {chosen} of {known} ▾")

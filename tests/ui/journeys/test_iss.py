@@ -44,7 +44,7 @@ def test_design_gains_fly_the_spiral_find_a_dead_thruster_abort_and_write_a_note
     item, _ = until(lambda: listed(window, "thruster-fault"))
     assert "sat2: thruster 3" in item.text(2)
     click(window.header.abort)
-    until(lambda: window.header.test.text() == "No test running")
+    until(lambda: window.header.test.text().startswith("No test running · aborted at "))
     click(uplink.start)
     box = dialog(window, Confirmation)
     assert "thruster 3" in until(lambda: box.view.verdict).at("caution")[-1].message
