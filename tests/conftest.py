@@ -1,5 +1,6 @@
 import os
 import re
+import signal
 import subprocess
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from groundstation.link.sockets import free_endpoints
 from support import PROGRAM, Publisher, Station, until
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it, as its children would
 settings.register_profile("quick", max_examples=60, deadline=None, derandomize=True, database=None)
 settings.load_profile("quick")
 

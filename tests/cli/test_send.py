@@ -10,6 +10,15 @@ from groundstation.link.sockets import free_endpoints
 from groundstation.station.follower import Follower
 from support import circling, record, refuse, succeed, until
 
+LONG_LINE_UP = """
+testbed = "spheres"
+name = "Line up"
+steps = [
+    { kind = "move", duration = 20 },
+    { kind = "hold", duration = 600, positions = [[0.3, 0, 0], [-0.3, 0, 0]] },
+]
+"""
+
 
 def test_an_impulse_changes_the_true_velocity_of_that_vehicle_alone(drifting):
     before = [drifting.latest(f"{name}/truth")["velocity"] for name in ("sat1", "sat2")]
@@ -23,8 +32,9 @@ def test_an_impulse_changes_the_true_velocity_of_that_vehicle_alone(drifting):
 
 
 @pytest.mark.slow
-def test_a_plan_and_gains_are_loaded_flown_aborted_and_all_recorded(drifting):
-    assert succeed("send", "plan", "line-up", "--yes").count("completed") == 2
+def test_a_plan_and_gains_are_loaded_flown_aborted_and_all_recorded(drifting, tmp_path):
+    (plan := tmp_path / "long.toml").write_text(LONG_LINE_UP)
+    assert succeed("send", "plan", plan, "--yes").count("completed") == 2
     assert succeed("send", "--yes", "--station", drifting.endpoint, "gains", "gentle").count("completed") == 2
     succeed("send", "start", "--yes")
     until(lambda: drifting.latest("sat2/health")["test"] == 1)
