@@ -133,6 +133,7 @@ class Dispatcher:
 
     def listen(self, now: float) -> None:
         """Takes in the replies."""
+        contacts = self._contacts()
         for reply in self._uplink.replies(now):
             if isinstance(reply, str):
                 if reply not in self._complaints and len(self._complaints) < 20:
@@ -143,7 +144,7 @@ class Dispatcher:
             elif (
                 (command := self.open.get(reply.id)) and command.message and reply.vehicle == command.vehicle
             ):
-                self._take(command, reply, now)
+                self._take(command, reply, contacts.get(command.vehicle, command.contact), now)
 
     def watch(self, now: float) -> None:
         """Pings the vehicles, and follows up the commands that have not ended."""
@@ -184,7 +185,7 @@ class Dispatcher:
                 self._enter(command, "", order=message.id)
                 command.advance("accepted")
 
-    def _take(self, command: Tracked, reply: Reply, now: float) -> None:
+    def _take(self, command: Tracked, reply: Reply, contact: Contact, now: float) -> None:
         name, then = command.order.name, command.contact
         is_later_run = None not in (reply.boot, then.boot) and reply.boot != then.boot and name != "abort"
         has_forgotten = command.repeats and command.known != "sent" and reply.stage in ("rejected", "expired")
@@ -193,7 +194,7 @@ class Dispatcher:
                 command.advance("unknown", _RESTARTED)
             return
         command.answered, command.insists = now, False
-        clock = self._contacts().get(command.vehicle, then).clock if reply.time is None else reply.time
+        clock = contact.clock if reply.time is None else reply.time
         if reply.began is not None or (command.began is None and reply.stage in ("executing", "completed")):
             guess = clock if command.at is None else command.at
             command.began = then.offset + (guess if reply.began is None else reply.began)

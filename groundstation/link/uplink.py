@@ -16,6 +16,7 @@ from groundstation.link.wire import CommandMessage, Reply
 
 _SILENCE = 3.0  # s with no answer after which a link counts as down
 _PING = "ping-"
+_HANDFUL = 40  # replies
 
 
 class CommandLink(Protocol):
@@ -58,7 +59,7 @@ class Uplink:
     def obstacle(self, vehicle: str, anywhere: bool = False) -> str | None:
         """Why a command cannot be sent now. With `anywhere`, it need not be known where the vehicle is."""
         endpoints = self._candidates(vehicle)
-        if not any(self.sockets[endpoint].poll(0, zmq.POLLOUT) for endpoint in endpoints):
+        if not any(_is_ready(self.sockets[endpoint], zmq.POLLOUT) for endpoint in endpoints):
             return f"nothing is listening for commands on {', '.join(endpoints) or 'any endpoint'}"
         if len(endpoints) > 1 and not anywhere:
             return f"{vehicle} has not answered on any command endpoint"
@@ -74,11 +75,15 @@ class Uplink:
         """To the vehicle's endpoint, or to all if that is not known. Returns how many copies left."""
         return sum(self._send(endpoint, message) for endpoint in self._candidates(message.vehicle))
 
+    @property
+    def has_replies(self) -> bool:
+        return any(_is_ready(socket, zmq.POLLIN) for socket in self.sockets.values())
+
     def replies(self, now: float) -> list[Reply | str]:
-        """The replies, without pings that tell nothing. For an unreadable one, what is wrong with it."""
+        """A handful, without pings that tell nothing. For an unreadable one, what is wrong with it."""
         replies: list[Reply | str] = []
         for endpoint, socket in self.sockets.items():
-            for frames in waiting(socket):
+            for frames in waiting(socket, _HANDFUL):
                 try:
                     reply = msgspec.msgpack.decode(frames[-1], type=Reply)
                 except (msgspec.DecodeError, ValueError, RecursionError) as error:
@@ -100,7 +105,7 @@ class Uplink:
 
     def _candidates(self, vehicle: str) -> list[str]:
         route = self._routes.get(vehicle)
-        return [route] if route and self.sockets[route].poll(0, zmq.POLLOUT) else list(self.sockets)
+        return [route] if route and _is_ready(self.sockets[route], zmq.POLLOUT) else list(self.sockets)
 
     def _send(self, endpoint: str, message: CommandMessage) -> bool:
         try:
@@ -108,3 +113,7 @@ class Uplink:
         except zmq.Again:
             return False
         return True
+
+
+def _is_ready(socket: Socket, event: int) -> bool:
+    return bool(int(socket.getsockopt(zmq.EVENTS)) & int(event))

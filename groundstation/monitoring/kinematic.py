@@ -1,5 +1,6 @@
 """The mirror for any vehicle: smooth velocities and tracking jumps, from position and perhaps force."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated
 
@@ -7,7 +8,7 @@ import msgspec
 import numpy as np
 from msgspec import Meta
 
-from groundstation.gnc.tracking import Tracker
+from groundstation.gnc.tracking import Tracked, Tracker
 from groundstation.monitoring.findings import Emit
 from groundstation.monitoring.rows import Forward
 from groundstation.telemetry.block import Array, Block
@@ -19,6 +20,7 @@ from groundstation.telemetry.names import derived_topic
 UNITS = dict.fromkeys(("position", "jump", "error", "norm", "bound", "tracking"), "m") | {"velocity": "m/s"}
 _FORCE_LASTS = 1.5  # s
 _SHORTEST = 1e-4  # s between samples; less would turn noise into a huge velocity
+_AT_ONCE = 300  # samples
 
 
 class KinematicSettings(msgspec.Struct, frozen=True):
@@ -38,8 +40,14 @@ class _Follower:
 
 
 class KinematicMirror:
-    def __init__(self, settings: KinematicSettings, facts: Facts, emit: Emit) -> None:
-        self._settings, self._facts, self._emit = settings, facts, emit
+    def __init__(
+        self,
+        settings: KinematicSettings,
+        facts: Facts,
+        emit: Emit,
+        breathe: Callable[[], None] = lambda: None,
+    ) -> None:
+        self._settings, self._facts, self._emit, self._breathe = settings, facts, emit, breathe
         self._followers: dict[str, _Follower] = {}
         self._forward = Forward()
 
@@ -80,7 +88,7 @@ class KinematicMirror:
             rows = np.searchsorted(follower.force_times, time) - 1  # the force in effect just before
             known = (rows >= 0) & (time - follower.force_times[rows] < _FORCE_LASTS)
             pushes[known] = follower.forces[rows[known]] * self._settings.force_weight / mass
-        tracked = follower.tracker.track(np.maximum(intervals, _SHORTEST), position, pushes)
+        tracked = self._track(follower.tracker, np.maximum(intervals, _SHORTEST), position, pushes)
         error = tracked.position - position
         outputs = {
             "mirror": {"position": tracked.position, "velocity": tracked.velocity, "jump": tracked.jump},
@@ -93,3 +101,10 @@ class KinematicMirror:
         }
         for name, fields in outputs.items():
             self._emit(Block.at(derived_topic(vehicle, name), time, fields), (vehicle,), UNITS)
+
+    def _track(self, tracker: Tracker, *columns: Array) -> Tracked:
+        pieces = []
+        for start in range(0, len(columns[0]), _AT_ONCE):
+            pieces.append(tracker.track(*(one[start : start + _AT_ONCE] for one in columns)))
+            self._breathe()
+        return pieces[0] if len(pieces) == 1 else Tracked(*map(np.concatenate, zip(*pieces, strict=True)))

@@ -108,5 +108,5 @@ class Mirrors:
         return (
             _PluginMirror(spec, settings, self._emit, self._breathe)
             if spec
-            else KinematicMirror(settings, self._facts, self._emit)
+            else KinematicMirror(settings, self._facts, self._emit, self._breathe)
         )

@@ -43,6 +43,7 @@ _GATHER = 0.02  # s between looks at the telemetry socket, so that messages are 
 _BREATH = 0.001  # s between looks for an abort
 _JOURNAL_WAIT, _ABORT_WAIT = 0.1, 0.005  # s
 _CHORES = 0.1  # s
+_REPLY_TIME = 0.1  # s in one turn, at most
 _LAST_CALL = 2.0  # s for which a stopping station takes in what is already queued
 
 
@@ -109,12 +110,11 @@ class _Station:
         self._failures_told = 0
 
     def turn(self) -> None:
-        asking = self._consoles.port.socket
-        sockets = [(socket, zmq.POLLIN) for socket in (asking, *self._uplink.sockets.values())]
+        sockets = [(one, zmq.POLLIN) for one in (self._consoles.port.socket, *self._uplink.sockets.values())]
         wait = (
             0 if self._consoles.has_backlog else max(0, round(1000 * (self._next_batch - self._clock.now())))
         )
-        ready = dict(zmq.zmq_poll(sockets, wait))
+        zmq.zmq_poll(sockets, wait)
         now = self._clock.now()
         chores = now >= self._next_chores
         if now >= self._next_batch - 0.001:
@@ -123,12 +123,12 @@ class _Station:
                 0 if self._downlink.is_behind else max(now + _GATHER, 2 * self._clock.now() - now)
             )
             self._next_batch = min(self._next_batch, now + 2 * _GATHER)
-        if ready.keys() - {asking}:
-            self._guarded(self.desk.listen)
+        self._take_replies()
         self._consoles.serve(self._respond)
         if chores:
             self._next_chores = now + _CHORES
             self._guarded(self.desk.watch)
+            self._breathe()
             self._do_chores(now)
         if chores or self._downlink.is_behind:
             self.recorder.save(most=None if self._downlink.is_behind else 8)
@@ -138,6 +138,7 @@ class _Station:
         self._next_breath = math.inf
         while self._take_batch(even_if_empty=False) and self._clock.now() < deadline:
             self.recorder.save()
+        self._take_replies()
         self._guarded(self.desk.finish)
         self._pipeline.finish()
         self._disk.conclude()
@@ -206,6 +207,13 @@ class _Station:
                 self._act(action)
         self._overload.note(self._downlink.is_behind, frames.until, self._history.end)
         return self._downlink.is_behind
+
+    def _take_replies(self) -> None:
+        """All that wait, since a command whose answer lies unread is sent again, and so answered again."""
+        until = self._clock.now() + _REPLY_TIME
+        while self._uplink.has_replies and self._clock.now() < until:
+            self._guarded(self.desk.listen)
+            self._breathe()
 
     def _guarded(self, chore: Callable[[float], None]) -> None:
         """Whatever a vehicle answers, the recording must go on."""
