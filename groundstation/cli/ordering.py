@@ -24,6 +24,7 @@ Vehicle = Annotated[
 ImpulseFile = Annotated[Path | None, typer.Argument(metavar="[FILE]", help="TOML, in place of the options.")]
 ManeuverFile = Annotated[Path, typer.Argument(metavar="FILE", help="As `maneuver` or the planner saves it.")]
 Upload = Annotated[str, typer.Argument(metavar="FILE", help="A TOML file, or the name of a shipped one.")]
+Mode = Annotated[str, typer.Argument(metavar="autonomous|ground", help="Fly the plan, or take burns.")]
 Dv = Annotated[
     tuple[float, float, float] | None,
     typer.Option(metavar="X Y Z", help="m/s, in global axes; in orbit, Hill axes."),

@@ -8,9 +8,11 @@ from groundstation.cli.ordering import (
     ImpulseFile,
     Json,
     ManeuverFile,
+    Mode,
     Station,
     Upload,
     Vehicle,
+    Vehicles,
     connect,
     impulse_order,
     maneuver_order,
@@ -32,27 +34,45 @@ app = typer.Typer(
 
 
 @app.command()
-def plan(file: Upload, flights: Flights = 8, station: Station = None, as_json: Json = False) -> None:
+def plan(
+    file: Upload,
+    vehicle: Vehicles = None,
+    flights: Flights = 8,
+    station: Station = None,
+    as_json: Json = False,
+) -> None:
     """Rehearse a plan, as if it were loaded and started."""
     from groundstation.commanding.order_files import upload
 
-    _rehearse(upload("plan", file), flights, station, as_json)
+    _rehearse(upload("plan", file, vehicle or ()), flights, station, as_json)
 
 
 @app.command()
-def gains(file: Upload, flights: Flights = 8, station: Station = None, as_json: Json = False) -> None:
+def gains(
+    file: Upload,
+    vehicle: Vehicles = None,
+    flights: Flights = 8,
+    station: Station = None,
+    as_json: Json = False,
+) -> None:
     """Rehearse a gain set, on the running test or else on the plan that is on board."""
     from groundstation.commanding.order_files import upload
 
-    _rehearse(upload("gains", file), flights, station, as_json)
+    _rehearse(upload("gains", file, vehicle or ()), flights, station, as_json)
 
 
 @app.command()
-def start(at: At = None, flights: Flights = 8, station: Station = None, as_json: Json = False) -> None:
+def start(
+    vehicle: Vehicles = None,
+    at: At = None,
+    flights: Flights = 8,
+    station: Station = None,
+    as_json: Json = False,
+) -> None:
     """Rehearse the plan that is on board."""
     from groundstation.commanding.orders import Order
 
-    _rehearse(Order("start", at=at), flights, station, as_json)
+    _rehearse(Order("start", tuple(vehicle or ()), at=at), flights, station, as_json)
 
 
 @app.command()
@@ -79,6 +99,21 @@ def maneuver(
 ) -> None:
     """Rehearse a sequence of burns in orbit, and what follows if it stops after each."""
     _rehearse(maneuver_order(file, vehicle, station), flights, station, as_json)
+
+
+@app.command()
+def mode(
+    name: Mode,
+    vehicle: Vehicles = None,
+    at: At = None,
+    flights: Flights = 8,
+    station: Station = None,
+    as_json: Json = False,
+) -> None:
+    """Rehearse a switch of mode in orbit."""
+    from groundstation.commanding import orders
+
+    _rehearse(orders.mode(name, vehicle or (), at), flights, station, as_json)
 
 
 def _rehearse(order: "Order", flights: int, station: str | None, as_json: bool) -> None:

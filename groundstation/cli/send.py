@@ -9,6 +9,7 @@ from groundstation.cli.ordering import (
     Dv,
     ImpulseFile,
     ManeuverFile,
+    Mode,
     Station,
     Upload,
     Vehicle,
@@ -124,7 +125,7 @@ def maneuver(
 @app.command()
 def mode(
     context: typer.Context,
-    name: Annotated[str, typer.Argument(metavar="autonomous|ground", help="Fly the plan, or take burns.")],
+    name: Mode,
     vehicle: Vehicles = None,
     at: At = None,
     override: Override = None,

@@ -61,16 +61,16 @@ class Stroke(pg.PlotCurveItem):  # type: ignore[misc]
             top[blanks], bottom[blanks] = _BELOW, -1
         for _ in range(scale - 1):
             top[1:], bottom[1:] = np.minimum(top[1:], top[:-1]), np.maximum(bottom[1:], bottom[:-1]) + 1
-        first, last = max(0, int(top.min())), min(height - 1, int(bottom.max()))
-        if first > last:
+        columns = np.flatnonzero((top <= bottom) & (top < height) & (bottom >= 0))
+        if not len(columns):
             return
-        rows = np.arange(first, last + 1, dtype=np.int16)[:, None]
-        bits = np.packbits((rows >= top) & (rows <= bottom), axis=1, bitorder="little")
+        top, bottom = np.maximum(top[columns], 0), np.minimum(bottom[columns], height - 1)
+        first = int(top.min())
+        bits = filled(columns, top - first, bottom - first)
         painter.setPen(pen)
         painter.setTransform(to_device.inverted()[0], combine=True)
-        painter.drawPixmap(
-            area.left(), area.top() + first, QBitmap.fromData(QSize(width, len(rows)), bits.tobytes())
-        )
+        bitmap = QBitmap.fromData(QSize(8 * bits.shape[1], len(bits)), bits.tobytes())
+        painter.drawPixmap(area.left(), area.top() + first, bitmap)
 
 
 @lru_cache(maxsize=64)
@@ -91,4 +91,18 @@ def bars(x: Array, y: Array, width: int) -> tuple[Array, Array]:
         np.fmax.at(bottom, columns, y)
     empty = np.isnan(top)
     top[empty], bottom[empty] = _BELOW, -1
-    return np.floor(top).astype(np.int16), np.floor(bottom).astype(np.int16)
+    return np.floor(top).astype(int), np.floor(bottom).astype(int)
+
+
+def filled(columns: Array, top: Array, bottom: Array) -> Array:
+    """Rows of bits with a bar in each of the rising `columns`, the leftmost in a byte's lowest bit.
+
+    Only a bar's two ends are set. A running XOR down the rows then fills 64 columns at a time.
+    """
+    stride = 8 * (int(columns[-1]) // 64 + 1)
+    ends = np.zeros((int(bottom.max()) + 2) * stride, np.uint8)
+    places, bits = columns >> 3, (1 << (columns & 7)).astype(np.uint8)
+    for rows in (top, bottom + 1):
+        np.add.at(ends, places + stride * rows, bits)
+    words = ends.view(np.uint64).reshape(-1, stride // 8)[:-1]
+    return np.asarray(np.bitwise_xor.accumulate(words, axis=0).view(np.uint8))

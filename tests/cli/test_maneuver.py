@@ -139,6 +139,8 @@ def test_the_mode_is_switched_by_command_and_burns_come_only_in_ground_mode(in_o
         'steps = [{ kind = "sliding-mode", duration = 9e3, p = 300, s = 500, theta_deg = 100, phi_deg = 40 }]'
     )
     succeed("send", "plan", tmp_path / "p.toml", "--yes")
+    kept = json.loads(succeed("rehearse", "mode", "autonomous", "--flights", 2, "--json"))
+    assert kept["times"][-1] > 8900 and in_orbit.latest("sat2/info")["mode"] == "ground"
     succeed("send", "mode", "autonomous", "--yes")
     until(lambda: in_orbit.latest("sat2/info")["mode"] == "autonomous")
     assert "autonomous mode" in refuse("send", "impulse", "--vehicle", "sat2", "--dv", 0, 0.001, 0, "--yes")

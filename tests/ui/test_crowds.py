@@ -12,7 +12,7 @@ from PySide6.QtGui import QColor
 from groundstation.ui.axes import tick_labels, ticks
 from groundstation.ui.layout_file import PanelSpec
 from groundstation.ui.number_box import NumberBox
-from groundstation.ui.stroke import bars
+from groundstation.ui.stroke import bars, filled
 from support import deliver
 from window_support import click, inked, panel, readings, until
 
@@ -44,6 +44,16 @@ def test_bars_cover_just_what_the_line_crosses():
     top, bottom = bars(np.array([0, 2, 2.5, 3, 4.5, 5.5]), np.array([0, 4, 9, np.nan, 1, 3.0]), 7)
     assert top.tolist()[:3] + top.tolist()[4:6] == [0, 2, 4, 1, 2]
     assert bottom.tolist() == [2, 4, 9, -1, 2, 3, -1]
+
+
+@given(st.dictionaries(st.integers(0, 200), st.tuples(st.integers(0, 9), st.integers(0, 9)), min_size=1))
+def test_a_bitmap_has_just_its_bars(spans):
+    columns = sorted(spans)
+    top, bottom = np.sort([spans[one] for one in columns]).T
+    bits = np.unpackbits(filled(np.array(columns), top, bottom), axis=1, bitorder="little")
+    assert {(row, column) for row, column in np.argwhere(bits).tolist()} == {
+        (row, column) for column, ends in spans.items() for row in range(min(ends), max(ends) + 1)
+    }
 
 
 @given(st.floats(-1e9, 1e9), st.floats(1e-9, 1e12))
