@@ -47,11 +47,8 @@ class RehearsalPanel(Panel):
         self._shown: Prediction | None = None
         left, right = column(row(self.path, self.across), self.table), column(*self.plots.values())
         body = row(left, right)
-        for box, shares in (
-            (left, (1, 1) if session.is_in_orbit else (5, 3)),
-            (right, (1, 1, 1)),
-            (body, (4, 5)),
-        ):
+        tall, wide = ((1, 1), (3, 2)) if session.is_in_orbit else ((5, 3), (4, 5))
+        for box, shares in ((left, tall), (right, (1, 1, 1)), (body, wide)):
             for place, share in enumerate(shares):
                 box.setStretch(place, share)
         for key, canvas in self.plots.items():

@@ -74,6 +74,7 @@ def test_determine_plan_rehearse_send_and_see_what_was_achieved(demo, tmp_path):
     click(fitting.newest, QPoint(8, fitting.newest.height() // 2))
 
     window.workspace.reveal("planner")
+    assert not (planner.rehearse.isEnabled() or planner.send.isEnabled())
     for line, text in zip(planner.target[1:5], ("500", "300", "90", "0"), strict=True):
         QTest.keyClicks(line, text)
     click(planner.plan)

@@ -182,6 +182,8 @@ class PlannerPanel(FittingPanel):
         self._insists = False
         self.table.clear()
         self.outcome.say("")
+        for control in (self.rehearse, self.send, self.save):
+            enable(control, "Plan first.")
 
     def _ask(self) -> None:
         self._forget()
