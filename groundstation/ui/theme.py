@@ -84,6 +84,7 @@ def _style(t: Theme) -> str:
     QScrollBar::add-line, QScrollBar::sub-line {{ width: 0; height: 0; }}
     QScrollBar::add-page, QScrollBar::sub-page {{ background: none; }}
     QTreeView {{ border: none; padding: 0 4px; }}
+    QHeaderView {{ background: {t.panel}; }}
     QHeaderView::section {{ background: {t.panel}; color: {t.faint}; border: none;
         border-bottom: 1px solid {t.line}; padding: 2px 6px; }}
     QSplitter::handle {{ background: {t.window}; }}

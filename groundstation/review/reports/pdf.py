@@ -4,7 +4,7 @@ import io
 import logging
 from collections.abc import Iterator
 
-from fpdf import FPDF, FontFace
+from fpdf import FPDF, Align, FontFace
 
 from groundstation.review.chart import Chart
 from groundstation.review.grids import Grid
@@ -14,6 +14,7 @@ from groundstation.review.reports.document import Document, Heading, Listing, Pa
 
 _MARGIN = 16  # mm
 _FAINT, _RULE = (74, 85, 99), (200, 205, 212)
+_LEAST_SCALE = 0.8
 _PADDING = 1.0  # mm
 _WIDEST_TEXT = 90  # mm that a column asks for, at most
 _LONGEST_CELL = 1500  # characters in one row; a row cannot be higher than a page
@@ -62,9 +63,7 @@ class _Pages(FPDF):
                 self._write(part.title, "B", 8.5, before=3, needs=28)
                 self._table(part)
             case Chart():
-                picture = io.BytesIO(draw(part, "svg"))
-                self.ln(2)
-                self.image(picture, w=self.epw, h=self.epw * part.height / WIDTH, alt_text=part.title)
+                self._chart(part)
             case Listing(title, text):
                 self._write(title, "B", 8.5, before=3, needs=20)
                 self._write(text, "", 7, family="mono")
@@ -81,6 +80,14 @@ class _Pages(FPDF):
         self.set_text_color(colour)
         self.multi_cell(0, size * 0.48, self._spelt(text), align="L", new_x="LMARGIN", new_y="NEXT")
         self.ln(1)
+
+    def _chart(self, chart: Chart) -> None:
+        """It shrinks a little, where that keeps it on this page."""
+        self.ln(2)
+        height = self.epw * chart.height / WIDTH
+        room = (self.page_break_trigger - self.y - 0.1) / height
+        scale, picture = room if _LEAST_SCALE < room < 1 else 1.0, io.BytesIO(draw(chart, "svg"))
+        self.image(picture, Align.C, w=scale * self.epw, h=scale * height, alt_text=chart.title)
 
     def _table(self, grid: Grid) -> None:
         rows = [[self._spelt(cell) for cell in row] for row in grid.rows()]
