@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from groundstation.errors import UserError
-from groundstation.plugin import Identification, Rejected, Scenario, Testbed, View
+from groundstation.plugin import Identification, Importer, Rejected, Scenario, Testbed, View
 
 FOLDERS_VARIABLE = "GROUNDSTATION_PLUGINS"
 _HOME = Path(__file__).parent
@@ -104,7 +104,8 @@ def _check(testbed: Testbed) -> None:
         raise ValueError(f"its name, {testbed.name!r}, must be lower-case letters, digits, - and _")
     if not isinstance(testbed.folder, Path | None):
         raise TypeError("its folder must be a pathlib.Path")
-    for name, kind in (("scenarios", Scenario), ("views", View), ("identifications", Identification)):
+    kinds = {"scenarios": Scenario, "views": View, "identifications": Identification, "importers": Importer}
+    for name, kind in kinds.items():
         if not all(isinstance(one, kind) for one in getattr(testbed, name)):
             raise TypeError(f"its {name} must each be a groundstation.plugin.{kind.__name__}")
 

@@ -3,6 +3,7 @@
 from groundstation.errors import UserError
 from groundstation.link.vehicle import Command, Rejected, Vehicle
 from groundstation.plugin.flights import Connect, Fault, Flight, Model, Preview, Scenario, Tuning
+from groundstation.plugin.importers import Importer
 from groundstation.plugin.mirrors import (
     Mirror,
     MirrorOutput,
@@ -27,6 +28,7 @@ __all__ = [
     "Flight",
     "Identification",
     "Identified",
+    "Importer",
     "Mirror",
     "MirrorOutput",
     "MirrorSpec",

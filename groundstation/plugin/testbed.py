@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from groundstation.plugin.flights import Model, Scenario
+from groundstation.plugin.importers import Importer
 from groundstation.plugin.mirrors import MirrorSpec
 from groundstation.plugin.readings import Identification, View
 from groundstation.plugin.uploads import ControlLoop
@@ -27,6 +28,7 @@ class Testbed:
     units: Mapping[str, str] = field(default_factory=dict)  # for the editor, by `key` or `table.key`
     views: Sequence[View] = ()
     identifications: Sequence[Identification] = ()
+    importers: Sequence[Importer] = ()
     layout: str | None = None  # in which its recordings open
 
     __test__ = False  # not a pytest class, whatever its name

@@ -9,18 +9,21 @@ import msgspec
 import numpy as np
 
 from groundstation.archive.logs.column_map import ColumnMap
-from groundstation.archive.logs.importer import read_logs
+from groundstation.archive.logs.detection import logs_in
+from groundstation.archive.logs.importer import Imported, read_logs
 from groundstation.errors import UserError
 from groundstation.files.progress import Progress, silent
 from groundstation.plugin import Scenario
 from groundstation.simulation.bench import Collector
 from groundstation.simulation.runner import Sortie, fly_offline
+from groundstation.station import plugin_logs
 from groundstation.station.pipeline import Pipeline, new_configuration
 from groundstation.station.recordings import claim, write_whole
 from groundstation.station.stand_in import StandIn
 from groundstation.telemetry.block import Block
 from groundstation.telemetry.dictionary import Layer
 from groundstation.telemetry.events import Event
+from groundstation.telemetry.names import unescape
 from groundstation.testbeds import PluginFailure
 
 _ROWS_AT_ONCE = 4000
@@ -71,7 +74,7 @@ def record_logs(
 ) -> tuple[Path, list[str]]:
     """Returns the recording, and the notes on what was left out, which it keeps too."""
     with claim(out, logs[0].absolute().stem[:80], is_dated=False) as path:
-        found = read_logs(logs, layout, progress, encoding)
+        found = _read(logs_in(logs), layout, progress, encoding)
         names = ["/".join(log.absolute().parts[-2:]) for log in found.paths]
         source = {"imported": names, "maps": msgspec.to_builtins(found.maps), "notes": found.notes}
         pipeline = Pipeline(new_configuration(dictionaries, **source))
@@ -80,6 +83,23 @@ def record_logs(
             pipeline.note(Event(start, start, "import", "", note))
         write_whole(path, pipeline, map(pipeline.accept, _in_step(found.blocks, progress)))
     return path, found.notes
+
+
+def _read(paths: list[Path], layout: ColumnMap | None, progress: Progress, encoding: str | None) -> Imported:
+    """Plugins read the files that they claim, unless a map is given."""
+    claimed = {path: own for path in paths if not layout and (own := plugin_logs.importer_of(path))}
+    others = [path for path in paths if path not in claimed]
+    found = read_logs(others, layout, progress, encoding) if others else Imported([])
+    for path, (testbed, importer) in claimed.items():
+        progress(f"Reading {path.name}", 0.0)
+        blocks = plugin_logs.read_log(path, testbed, importer, found.notes)
+        if both := {one.vehicle for one in blocks} & {one.vehicle for one in found.blocks}:
+            raise UserError(
+                f"{unescape(min(both))} is in {path} and in another log. Import one run at a time."
+            )
+        found.paths.append(path)
+        found.blocks += blocks
+    return found
 
 
 def _in_step(blocks: list[Block], progress: Progress) -> Iterator[list[Block]]:
