@@ -112,7 +112,7 @@ class Program:
                 f"No path within {span} was found that stays out of the {keep_out:g} m keep-out zone. "
                 "Start sooner, or allow another length of time."
             )
-        thrust = f" at {1000 * self._acceleration:.3g} mm/s²" * (self._acceleration < math.inf)
+        thrust = f" at {1000 * self._acceleration:.3g} mm/s²" if self._acceleration < math.inf else ""
         way = " along-track only" * (self._axes == [1])
         raise OrbitError(f"It is infeasible: thrust{way}{thrust} cannot get there in {span}.")
 
