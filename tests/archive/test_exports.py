@@ -103,6 +103,7 @@ def test_a_mat_file_has_structs_with_names_that_matlab_allows(run, tmp_path):
     assert content["derived"]["a_to_b"]["relative_error"]["norm"] == pytest.approx(0.003)
 
 
+@pytest.mark.slow
 def test_a_simulated_pair_exports_as_two_oems_that_come_back_as_the_same_formation(tmp_path):
     succeed("sim", "leo-keeping", "--duration", 300, "--out", tmp_path / "run.h5")
     succeed("export", tmp_path / "run.h5", "--out", tmp_path / "pair.oem", "--from", 100)

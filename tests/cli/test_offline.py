@@ -8,6 +8,7 @@ from groundstation.link.sockets import free_endpoints
 from support import circling, record, refuse, report, succeed
 
 
+@pytest.mark.slow
 def test_with_no_display_the_demo_says_so_and_prints_the_report(no_display, home):
     output = succeed("demo")
     (recording,) = (home / "recordings").iterdir()
@@ -109,6 +110,7 @@ def test_publishing_twice_gives_two_segments_and_the_mirror_runs_on_both(tmp_pat
         assert file["derived/sat1/fuel/used"][-1] == figures["vehicles"]["sat1"]["fuel_used_kg"]
 
 
+@pytest.mark.slow
 def test_a_fault_on_the_command_line_is_named_in_the_report(tmp_path):
     fault = "thruster-dead,vehicle=sat2,thruster=3,at=60"
     succeed("sim", "iss-circle", "--fault", fault, "--duration", 90, "--out", tmp_path / "a.h5")

@@ -113,6 +113,7 @@ def test_a_start_is_called_off_when_one_vehicle_cannot_hear_it(drifting):
     assert drifting.latest("sat1/health")["fuel_used"] == 0
 
 
+@pytest.mark.slow
 def test_gains_on_only_one_vehicle_are_a_split_formation(drifting):
     succeed("send", "gains", "gentle", "--vehicle", "sat2", "--yes")
     (alarm,) = until(lambda: drifting.status.alarms)

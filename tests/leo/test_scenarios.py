@@ -1,4 +1,4 @@
-"""What each scenario must show, measured on the truth. The quick run takes one seed, the slow one ten."""
+"""What each scenario must show, measured on the truth."""
 
 from itertools import combinations
 
@@ -9,11 +9,6 @@ from scipy.spatial.transform import Rotation
 
 from groundstation_leo.plan import Plan
 from leo_support import Flight, keeping, reconfigured
-
-
-@pytest.fixture(params=[1, pytest.param(10, marks=pytest.mark.slow)])
-def seeds(request):
-    return range(request.param)
 
 
 @pytest.mark.slow
@@ -28,8 +23,9 @@ def test_after_a_second_fit_and_a_trim_the_papers_case_is_reached():
     assert (abs(np.array(errors)) <= [0.5, 5, 5, 1, 1, 20]).all() and np.mean(dv) <= 0.40
 
 
-def test_an_unsafe_formation_raises_an_alarm_and_its_escape_ends_passively_safe(seeds):
-    for seed in seeds:
+@pytest.mark.slow
+def test_an_unsafe_formation_raises_an_alarm_and_its_escape_ends_passively_safe():
+    for seed in range(10):
         flight = Flight("leo-avoidance", seed)
         assert [name for name, _ in flight.alarms] == ["passive-safety"]
         assert not any(alarm.is_active for alarm in flight.pipeline.monitor.board.open)
@@ -76,8 +72,9 @@ def test_burns_have_a_length_and_errors_of_one_per_cent_and_half_a_degree():
     assert np.sqrt(np.mean(np.square(errors), axis=0)) == pytest.approx([0.01, 0.5], rel=0.3)
 
 
-def test_the_sliding_mode_engages_at_50_m_and_returns_without_chatter(seeds):
-    for seed in seeds:
+@pytest.mark.slow
+def test_the_sliding_mode_engages_at_50_m_and_returns_without_chatter():
+    for seed in range(10):
         flight = Flight("leo-keeping", seed)
         engaged_at, seconds, worst_after, reversals = keeping(flight)
         assert engaged_at == pytest.approx(50, abs=0.1) and seconds < 500 and worst_after < 0.3
@@ -109,10 +106,10 @@ def passes_its_waypoints(flight, waypoints):
 
 
 @pytest.mark.slow
-def test_the_ring_passes_both_of_the_papers_waypoints(seeds):
+def test_the_ring_passes_both_of_the_papers_waypoints():
     papers = ([[40, 60, 70], [60, 90, 70], [80, 60, 70]], [[130, 140, 20], [150, 140, 20], [170, 140, 20]])
     first, second = ([[y, -x, z] for x, y, z in one] for one in papers)  # its axes are (−y, x, z) of Hill's
-    for seed in seeds:
+    for seed in range(10):
         waypoints = [(599, first, [[0, 0, 60], [30, 0, 30], [0, -45, 0]]), (1259, second, [[0, 0, -90]] * 3)]
         passes_its_waypoints(Flight("leo-waypoints", seed), waypoints)
 

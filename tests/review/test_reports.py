@@ -108,6 +108,7 @@ def test_later_notes_leave_the_recording_untouched_and_stay_with_it(tmp_path):
     assert "notes of another recording" in refuse("note", "x", path)
 
 
+@pytest.mark.slow
 def test_a_running_session_takes_notes_and_gives_the_figures_that_its_recording_will(publisher, station):
     publisher.send([*circling(), ("a/raw", {"timestamp": 20, "word": 0xFFFFC002001004, "mode": "idle"})])
     until(lambda: station.latest("a/raw"))

@@ -54,6 +54,7 @@ def test_a_nominal_flight_stays_inside_the_envelope_and_a_weak_one_leaves_it():
     assert weak.worst()[0] > 1 and "was predicted" in alarm["message"]
 
 
+@pytest.mark.slow
 def test_a_running_test_is_taken_up_where_it_is():
     flight = held("impulse during a test", 7, flights=3)
     assert flight.prediction.times[-1] == pytest.approx(225 - 119, abs=3)

@@ -19,7 +19,7 @@ def fly(folder, seed, name="flight.h5", duration=None):
     )
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2])
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_the_true_circle_is_at_least_as_good_as_the_one_azkarate_flew(tmp_path, seed):
     with fly(tmp_path, seed) as file:
         first, second = (file[f"telemetry/{name}"] for name in ("sat1", "sat2"))

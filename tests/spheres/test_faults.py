@@ -13,7 +13,7 @@ def seeds(quick):
     return [*quick, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(20) if seed not in quick)]
 
 
-@pytest.mark.parametrize("seed", seeds([0, 1]))
+@pytest.mark.parametrize("seed", seeds([0]))
 def test_a_nominal_flight_raises_nothing_and_its_mirror_equals_the_onboard_estimate(seed):
     history = fly(seed)
     assert [event.message for event in history.events if event.kind in ("alarm", "station")] == []
@@ -36,6 +36,7 @@ def test_each_fault_raises_its_one_alarm_in_time(name, seed):
     assert strays == []
 
 
+@pytest.mark.slow
 def test_alarms_need_no_truth_and_do_not_depend_on_the_batches():
     faults = (
         "thruster-dead,vehicle=sat1,thruster=6,at=30",
@@ -90,6 +91,7 @@ def test_a_low_battery_is_announced_before_the_reset_which_is_grouped_under_it()
     assert reboot.time - battery.time > 10
 
 
+@pytest.mark.slow
 def test_the_forecast_of_an_empty_tank_is_about_right_and_comes_first():
     history = fly(0, "tank-low,vehicle=sat1,kg=0.001,at=70")
     time, left = (whole(history, "sat1/health", name) for name in ("time", "fuel_left"))

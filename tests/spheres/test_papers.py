@@ -1,4 +1,4 @@
-"""Each experiment against its paper's figure. The quick run takes one seed, the slow one ten."""
+"""Each experiment against its paper's figure; noisy flights take ten seeds."""
 
 from functools import cache
 
@@ -8,12 +8,14 @@ import pytest
 from groundstation.review.metrics import measure
 from paper_support import Flown, in_a_draught
 
+pytestmark = pytest.mark.slow
 
-@pytest.fixture(params=[1, pytest.param(10, marks=pytest.mark.slow)])
-def flights(request):
+
+@pytest.fixture
+def flights():
     @cache
     def flights(scenario):
-        flown = [Flown(scenario, seed) for seed in range(request.param)]
+        flown = [Flown(scenario, seed) for seed in range(10)]
         assert [alarm.message for one in flown for alarm in measure(one.history).alarms] == []
         return flown
 
@@ -37,7 +39,6 @@ def test_on_the_iss_coupled_control_beats_the_flown_figures_and_independent_cont
     assert coupled[0].radius()[0, [0, -1]] == pytest.approx(radius, abs=0.005)
 
 
-@pytest.mark.slow
 def test_cyclic_pursuit_finds_its_radius_and_its_period(flights):
     for one in flights("iss-cyclic-pursuit"):
         assert one.radius() == pytest.approx(np.full((3, 900), 0.4), abs=0.01)

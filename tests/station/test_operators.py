@@ -117,6 +117,7 @@ def test_a_second_operator_must_approve(spawn, start_station, seat):
     )
 
 
+@pytest.mark.slow
 def test_a_signal_stops_the_demos_station_whoever_holds_authority(spawn):
     demo = spawn("--operator", "bo", "demo", "iss-drift")
     demo.stdout.readline()

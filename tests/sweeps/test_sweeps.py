@@ -57,6 +57,7 @@ def test_a_study_that_makes_no_sense_is_refused_before_it_flies(name, varied, ca
         points_of(load_study(name, varied))
 
 
+@pytest.mark.slow
 def test_a_sweep_gives_the_figures_of_plain_flights_and_a_point_saves_as_a_gain_set(tmp_path):
     options = ("iss-circle", "--vary", "gains.relative.kp=0.1,0.3959,50", "--seeds", 1, "--out", tmp_path)
     soft, usual, wild = json.loads(succeed("sweep", *options, "--json"))["points"]
