@@ -11,6 +11,7 @@ from groundstation.simulation.runner import Sortie
 from groundstation.station.offline import record_simulation
 from groundstation.testbeds import catalogue
 from groundstation_spheres.gain_set import GainSet, Loop
+from seed_support import seeds
 
 
 def fly(folder, seed, name="flight.h5", duration=None):
@@ -19,7 +20,7 @@ def fly(folder, seed, name="flight.h5", duration=None):
     )
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
+@pytest.mark.parametrize("seed", seeds(3))
 def test_the_true_circle_is_at_least_as_good_as_the_one_azkarate_flew(tmp_path, seed):
     with fly(tmp_path, seed) as file:
         first, second = (file[f"telemetry/{name}"] for name in ("sat1", "sat2"))

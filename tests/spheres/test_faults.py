@@ -6,14 +6,11 @@ from groundstation.review.metrics import measure
 from groundstation.simulation.runner import Sortie, fly_offline
 from groundstation.station.pipeline import Pipeline
 from groundstation.testbeds import catalogue
+from seed_support import seeds
 from support import frames, whole
 
 
-def seeds(quick):
-    return [*quick, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(20) if seed not in quick)]
-
-
-@pytest.mark.parametrize("seed", seeds([0]))
+@pytest.mark.parametrize("seed", seeds(20))
 def test_a_nominal_flight_raises_nothing_and_its_mirror_equals_the_onboard_estimate(seed):
     history = fly(seed)
     assert [event.message for event in history.events if event.kind in ("alarm", "station")] == []
@@ -27,7 +24,7 @@ def test_a_nominal_flight_raises_nothing_and_its_mirror_equals_the_onboard_estim
         assert not whole(history, f"derived/{name}/mirror_error", "degraded").any()
 
 
-@pytest.mark.parametrize("seed", seeds([3]))
+@pytest.mark.parametrize("seed", seeds(20, quick=3))
 @pytest.mark.parametrize("name", cases(0))
 def test_each_fault_raises_its_one_alarm_in_time(name, seed):
     case = cases(seed)[name]

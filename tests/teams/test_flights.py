@@ -10,14 +10,14 @@ from groundstation.commanding.order_files import upload
 from groundstation.errors import UserError
 from groundstation_teams.gain_set import GainSet
 from groundstation_teams.plan import Plan
+from seed_support import seeds
 from support import refuse, succeed
 from teams_support import Run
 
 pytestmark = pytest.mark.timeout(600)
-SEEDS = [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 10))]
 
 
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", seeds(10))
 def test_the_beam_stays_within_ten_millimetres_and_the_mirror_is_exact(seed):
     run = Run("teams-telescope", seed)
     time, miss = run.scored
