@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
+from groundstation.console.session_source import reading
 from groundstation.errors import UserError
-from groundstation.station.sources import reading
-from groundstation.telemetry.channels import split_name
+from groundstation.telemetry.names import split_name
 from groundstation.telemetry.samples import Samples
 
 __all__ = ["Channels", "Samples", "UserError", "load"]

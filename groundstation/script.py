@@ -9,15 +9,17 @@ from typing import Any, Self
 import msgspec
 from msgspec.structs import replace
 
-from groundstation.commanding import order_files, orders, words
-from groundstation.commanding.maneuvers import read_maneuver
+from groundstation.commanding import order_files, orders
 from groundstation.commanding.orders import Order
+from groundstation.console.client import StationClient
+from groundstation.console.identity import identify
+from groundstation.console.waiter import PAUSE, Waiter
 from groundstation.errors import UserError
-from groundstation.station import protocol, registry
-from groundstation.station.client import StationClient
-from groundstation.station.follower import PAUSE, Follower
-from groundstation.station.identity import identify
-from groundstation.telemetry.channels import split_name
+from groundstation.flight_dynamics.maneuvers import read_maneuver
+from groundstation.order_checks import operator_text
+from groundstation.rehearsal.status import FLIGHTS
+from groundstation.station import discovery, protocol
+from groundstation.telemetry.names import split_name
 from groundstation.telemetry.queries import Envelope, Latest
 from groundstation.telemetry.samples import Samples
 
@@ -45,19 +47,19 @@ class NotCompleted(UserError):
 
 
 class Sent:
-    def __init__(self, client: StationClient, follower: Follower, ids: list[str]) -> None:
-        self._client, self._follower, self._ids = client, follower, ids
+    def __init__(self, client: StationClient, waiter: Waiter, ids: list[str]) -> None:
+        self._client, self._waiter, self._ids = client, waiter, ids
 
     def outcomes(self) -> list[Outcome]:
         """Where it stands now, on each vehicle."""
         return [
             Outcome(one.vehicle, one.stage, one.remark, tuple(one.facts.get("achieved", ())) or None)
-            for one in self._follower.wait(self._ids, lambda entry: True, 0)
+            for one in self._waiter.wait(self._ids, lambda entry: True, 0)
         ]
 
     def wait(self, timeout: float = 30.0) -> list[Outcome]:
         """Raises NotCompleted unless it completes on every vehicle. A start completes when its test ends."""
-        entries = self._follower.wait(self._ids, lambda entry: False, timeout)
+        entries = self._waiter.wait(self._ids, lambda entry: False, timeout)
         if problems := [str(entry) for entry in entries if entry.stage != "completed"]:
             raise NotCompleted("\n".join(problems))
         return self.outcomes()
@@ -70,8 +72,8 @@ class Sent:
 class Draft:
     """An order that has not been sent."""
 
-    def __init__(self, client: StationClient, follower: Follower, order: Order) -> None:
-        self._client, self._follower, self._order = client, follower, order
+    def __init__(self, client: StationClient, waiter: Waiter, order: Order) -> None:
+        self._client, self._waiter, self._order = client, waiter, order
         self._armed: float | None = None
 
     def check(self) -> list[str]:
@@ -79,11 +81,11 @@ class Draft:
         verdict = self._client.judge(self._order)
         if refusal := verdict.refusal(None):
             raise UserError(refusal)
-        return list(map(words.check_line, verdict.checks))
+        return list(map(operator_text.check_line, verdict.checks))
 
-    def rehearse(self, *, flights: int = protocol.FLIGHTS) -> dict[str, Figure]:
+    def rehearse(self, *, flights: int = FLIGHTS) -> dict[str, Figure]:
         """The figures by name, as `closest_approach`. Raises UserError if a flight goes wrong."""
-        prediction = self._follower.rehearse(self._order, flights)
+        prediction = self._waiter.rehearse(self._order, flights)
         if prediction.problems:
             raise UserError(f"In the rehearsal, {'; '.join(prediction.problems)}.")
         return {one.key: Figure(one.mean, one.least, one.most) for one in prediction.figures}
@@ -98,18 +100,15 @@ class Draft:
         armed, self._armed = self._armed, None
         if armed is None and self._client.judge(self._order).thrusts:
             raise UserError("Nothing was sent: this fires thrusters, so call arm() first.")
-        return Sent(
-            self._client,
-            self._follower,
-            self._client.send(replace(self._order, override=override), armed).ids,
-        )
+        sent = self._client.send(replace(self._order, override=override), armed)
+        return Sent(self._client, self._waiter, sent.ids)
 
 
 class Console:
     """Made by `connect`. Times are session times, and a time tag `at` is on the vehicle's clock."""
 
     def __init__(self, client: StationClient) -> None:
-        self._client, self._follower = client, Follower(client)
+        self._client, self._waiter = client, Waiter(client)
 
     @property
     def vehicles(self) -> list[str]:
@@ -161,6 +160,11 @@ class Console:
     def impulse(self, vehicle: str, dv: Sequence[float], *, at: float | None = None) -> Draft:
         return self._draft(orders.impulse(vehicle, dv, at))
 
+    def setpoint(
+        self, vehicle: str, position: Sequence[float], *, yaw: float | None = None, at: float | None = None
+    ) -> Draft:
+        return self._draft(orders.setpoint(vehicle, position, yaw, at))
+
     def maneuver(self, file: str | Path, *, vehicle: str | None = None) -> Draft:
         return self._draft(self._client.place(read_maneuver(Path(file), vehicle)))
 
@@ -169,10 +173,11 @@ class Console:
 
     def abort(self, *, vehicles: Sequence[str] = ()) -> Sent:
         """At once. Raises UserError if it misses any vehicle; the others still get it."""
-        sent = self._client.send(Order("abort", tuple(vehicles)))
-        if sent.missed:
-            raise UserError(" ".join(sent.missed))
-        return Sent(self._client, self._follower, sent.ids)
+        return self._stop(Order("abort", tuple(vehicles)))
+
+    def hold(self, *, vehicles: Sequence[str] = ()) -> Sent:
+        """Ends the test, brakes, and keeps station. It goes as an abort does, and completes at rest."""
+        return self._stop(Order("hold", tuple(vehicles)))
 
     def close(self) -> None:
         self._client.close()
@@ -183,15 +188,21 @@ class Console:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
+    def _stop(self, order: Order) -> Sent:
+        sent = self._client.send(order)
+        if sent.missed:
+            raise UserError(" ".join(sent.missed))
+        return Sent(self._client, self._waiter, sent.ids)
+
     def _draft(self, order: Order) -> Draft:
-        return Draft(self._client, self._follower, order)
+        return Draft(self._client, self._waiter, order)
 
 
 def connect(
     endpoint: str | None = None, *, operator: str | None = None, key: str | Path | None = None
 ) -> Console:
     """With no `endpoint`, to the only station on this machine."""
-    client = StationClient(registry.choose(endpoint, "with `connect(endpoint)`"), identify(operator, key))
+    client = StationClient(discovery.choose(endpoint, "with `connect(endpoint)`"), identify(operator, key))
     try:
         client.ask()
     except UserError:

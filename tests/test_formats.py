@@ -4,21 +4,25 @@ import json
 import re
 import shutil
 import tomllib
+from typing import get_args
 
 import h5py
 import pytest
 
-from groundstation.archive.logs.column_map import load_map
 from groundstation.archive.notes import read_notes
-from groundstation.commanding.maneuvers import read_maneuver
+from groundstation.bridges.link_file import Link, load_link
+from groundstation.column_mapping.column_map import load_map
 from groundstation.commanding.order_files import read_content, read_impulse
+from groundstation.commanding.queue_file import prepare, read_queue
 from groundstation.errors import UserError
+from groundstation.flight_dynamics.maneuvers import read_maneuver
+from groundstation.recording.recovery import open_recording
 from groundstation.review.metrics import measure
-from groundstation.station.recordings import open_recording
 from groundstation.sweeps.study import load_study, points_of
 from groundstation.telemetry.dictionary import read_layer
-from groundstation.ui.layout_file import load_layout
-from support import ROOT, whole
+from groundstation.testbed_files.description import Description
+from groundstation.ui.model.layout_file import load_layout
+from support.product import ROOT, succeed, whole
 
 FOLDER = ROOT / "tests" / "formats"
 COMMANDS = ["Impulse of (0, 2, 0) mm/s", "Abort", "Abort"]
@@ -37,9 +41,19 @@ READERS = {
     "dictionary.toml": (lambda path: read_layer(path).content.limits["too-fast"].warning.high, 0.1),
     "impulse.toml": (lambda path: read_impulse(path).args["dv"], [0, 0.005, 0]),
     "layout.toml": (lambda path: load_layout(str(path)).panels["formation"].kind, "formation"),
+    "link.toml": (lambda path: load_link(str(path)).link.commands.impulse.values[2], "{dv.x}"),
     "maneuver.toml": (lambda path: len(read_maneuver(path).burns), 4),
     "map.toml": (lambda path: load_map(str(path)).length_unit, "mm"),
+    "queue.toml": (lambda path: prepare(read_queue(path).tests[1]).card.criteria.max_fuel, 0.004),
     "recording.h5.notes.toml": (lambda path: _notes(path)[0].message, "Written later"),
+    "testbed.toml": (lambda path: Description.read(path).flyer("red").estimates["thrust_scale"].sigma, 0.03),
+    "dictionary-clocks.toml": (lambda path: read_layer(path).content.clocks["cart"].unit, "us"),
+    "layout-analysis.toml": (lambda path: load_layout(str(path)).derived["rate"].units, "m/s"),
+    "link-natnet.toml": (lambda path: load_link(str(path)).link.names["blue"], 2),
+    "link-ros2.toml": (lambda path: load_link(str(path)).link.commands.abort.then[0].wait, 0.1),
+    "link-serial.toml": (lambda path: load_link(str(path)).link.scale["y"], (0.001, -1.5)),
+    "maneuver-yaw.toml": (lambda path: read_maneuver(path).yaws[0].angle_deg, 90),
+    "map-thrusters.toml": (lambda path: load_map(str(path)).vehicles["red"].thrusters.open, "valves"),
     "study.toml": (lambda path: len(points_of(load_study(str(path)))), 6),
 }
 UPLOADS = sorted(path.name for kind in ("plan", "gains") for path in FOLDER.glob(f"{kind}-*.toml"))
@@ -98,6 +112,54 @@ def test_the_released_journal_gives_the_same_session(tmp_path):
         assert [one.description for one in measure(crashed.history).commands] == COMMANDS
 
 
+@pytest.mark.parametrize("name", ["recording-testbed.h5", "crashed-testbed.h5.journal"])
+def test_a_session_with_a_testbed_file_a_link_and_a_queued_test_opens_whole(tmp_path, name):
+    """Its journal also has round trips, a clock in milliseconds, and a message that could not be read."""
+    shutil.copy(FOLDER / name, tmp_path)
+    if name.endswith(".journal"):  # which holds only the testbed's name
+        succeed("--testbed", FOLDER / "testbed.toml", "recover", tmp_path / name.removesuffix(".journal"))
+    with open_recording(tmp_path / name.removesuffix(".journal")) as recording:
+        history, figures = recording.history, measure(recording.history)
+        assert history.configuration["testbeds"]["table"]["vehicles"]["red"]["mass"] == 11
+        assert history.configuration["links"][0]["link"]["layout"] == "<6d"
+        assert [(one.queued_as, one.outcome) for one in figures.tests] == [
+            (None, "aborted"),
+            ("Stay", "aborted"),
+        ]
+        assert figures.commands[-1].description == "Hold"
+        assert whole(history, "probe/health", "pid.p").ravel().tolist() == list(range(12))
+        with h5py.File(recording.path) as file:
+            assert file["telemetry/probe/health/time"][-1] == pytest.approx(1.1)
+            assert file["unread/bytes"][()].tobytes() == b"\xc1 not a message"
+
+
+def test_a_recording_in_orbit_opens_whole():
+    with open_recording(FOLDER / "recording-orbit.h5") as recording:
+        history = recording.history
+        assert whole(history, "sat2/state", "position")[-1, 0] == -297.24715475356754
+        for name in ("elements", "estimate", "passive_safety", "approach"):
+            assert len(history.series[f"derived/sat1_to_sat3/{name}"])
+        assert len(measure(history).pairs) == 3
+
+
+def test_a_recording_or_journal_from_a_later_version_is_refused_and_kept(tmp_path):
+    shutil.copy(FOLDER / "recording-testbed.h5", tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5", "r+") as file:
+        file.attrs["format_version"] = 99
+    later = (FOLDER / "crashed-testbed.h5.journal").read_bytes().replace(b"journal 1\n", b"journal 2\n", 1)
+    (tmp_path / "b.h5.journal").write_bytes(later)
+    for name in ("a.h5", "b.h5"):
+        with pytest.raises(UserError, match=f"{name}.* needs a newer groundstation"):
+            open_recording(tmp_path / name)
+    assert (tmp_path / "b.h5.journal").read_bytes() == later
+
+
+def test_every_kind_of_link_is_in_a_released_file():
+    links = {type(load_link(str(path)).link) for path in FOLDER.glob("link*.toml")}
+    assert links == set(get_args(Link))
+
+
 def test_every_released_file_is_tested():
-    others = {"recording.h5", "crashed.h5.journal"}
+    others = {f"recording{kind}.h5" for kind in ("", "-testbed", "-orbit")}
+    others |= {"crashed.h5.journal", "crashed-testbed.h5.journal"}
     assert {path.name for path in FOLDER.iterdir()} == {*READERS, *UPLOADS, *others}

@@ -13,20 +13,22 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from groundstation.alarms.actions import Extend, LoadTank
 from groundstation.archive.journal import SIGNATURE, Acted, Logged, Opening, encode_record, journal_path
-from groundstation.archive.logs.column_map import load_map
-from groundstation.commanding.maneuvers import read_maneuver
+from groundstation.column_mapping.column_map import load_map
 from groundstation.errors import UserError
+from groundstation.flight_dynamics.maneuvers import read_maneuver
+from groundstation.free_flyers import assembly
 from groundstation.link.decoder import Decoder
 from groundstation.plugin import read_upload
-from groundstation.station.pipeline import Pipeline
-from groundstation.station.recordings import open_recording
-from groundstation.telemetry.actions import Extend, LoadTank
+from groundstation.plugin_loader import catalogue
+from groundstation.processing.pipeline import Pipeline
+from groundstation.recording.recovery import open_recording
 from groundstation.telemetry.dictionary import read_layer
 from groundstation.telemetry.events import Event
-from groundstation.testbeds import catalogue
-from groundstation.ui.layout_file import load_layout
-from support import ROOT, circling, frames, ingest, layered, pack
+from groundstation.testbed_files.description import Description
+from groundstation.ui.model.layout_file import load_layout
+from support.product import ROOT, circling, frames, ingest, layered, pack
 
 ODD = ["0", "-1", "1e308", "nan", "-inf", "true", '""', '"é/../\\u0000"', "[]", "{}", "[[]]", "[1, 2]"]
 ODD += ["9" * 30, "1979-05-27", "07:32:00", "{ a = 1 }", '["x"]', "[{}]", "1e-320", '"*"', '"(("', "0.5"]
@@ -72,7 +74,8 @@ READERS = {
     "plugins/*/dictionary.toml": _dictionary,
     "groundstation/telemetry/standard.toml": _dictionary,
     "layouts/*.toml": lambda path: load_layout(str(path)),
-    "groundstation/archive/maps/*.toml": lambda path: load_map(str(path)),
+    "groundstation/column_mapping/maps/*.toml": lambda path: load_map(str(path)),
+    "groundstation/testbed_files/shipped/*.toml": lambda path: assembly.testbed_of(Description.read(path)),
     "tests/formats/maneuver.toml": read_maneuver,
 }
 
@@ -106,8 +109,11 @@ def rows(blocks):
     for block in blocks:
         for row, place in enumerate(block.order.tolist()):
             fields = {name: one[row : row + 1].tolist()[0] for name, one in block.fields.items()}
-            found[place] = {name: value for name, value in fields.items() if value == value and value != ""}
-            found[place]["timestamp"] = block.time[row]
+            for values in (one for one in fields.values() if isinstance(one, list)):
+                while values and values[-1] != values[-1]:  # a short list is padded
+                    values.pop()
+            own = {name: value for name, value in fields.items() if value == value and value != ""}
+            found[int(place)] = own | {"timestamp": block.time[row]}
     return found
 
 
@@ -124,6 +130,7 @@ def test_runs_of_like_messages_decode_to_what_was_sent(runs):
         assert {name: found[place][name] for name in fields} == fields
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encode", [msgspec.msgpack.encode, msgspec.json.encode])
 def test_a_damaged_message_among_good_ones_is_read_as_it_stands_or_counted(encode):
     chance = random.Random(0)
@@ -131,17 +138,25 @@ def test_a_damaged_message_among_good_ones_is_read_as_it_stands_or_counted(encod
         payloads = [
             encode({"timestamp": n / 8, "seq": 200 + n, "x": [n / 3, 2.5], "mode": "go"}) for n in range(40)
         ]
-        place, skipped = chance.randrange(40), []
+        place, unread = chance.randrange(40), []
         payloads[place] = damaged(payloads[place], chance)
-        decoder = Decoder(lambda *why, skipped=skipped: skipped.append(why))
-        found = rows(decoder.decode(frames([("v/p", one) for one in payloads])))
-        assert len(found) + len(skipped) == 40 and found.keys() >= set(range(40)) - {place}
+        found = rows(Decoder(unread.append).decode(frames([("v/p", one) for one in payloads])))
+        skipped = [one.payload for one in unread if one.is_skipped]
+        assert len(found) + len(skipped) == 40 and skipped in ([], [payloads[place]])
         for number, fields in found.items():
-            payload = payloads[number]
-            wanted = msgspec.msgpack.decode(payload) if payload[0] >= 0x80 else json.loads(payload)
-            for name in wanted.keys() & {"timestamp", "seq", "x", "mode"}:
-                if wanted[name] not in (None, "", []) and wanted[name] == wanted[name]:
-                    np.testing.assert_equal(fields[name], wanted[name])
+            try:
+                payload = payloads[number]
+                wanted = msgspec.msgpack.decode(payload) if payload[0] >= 0x80 else json.loads(payload)
+            except ValueError:  # only a lenient reader takes it
+                assert number == place
+                continue
+            for name, kind in {"timestamp": float, "seq": int, "x": list, "mode": str}.items():
+                value = wanted.get(name)
+                is_plain = number != place or (
+                    type(value) is kind and kind in (int, float) and abs(value) < 1e15
+                )
+                if is_plain:
+                    np.testing.assert_equal(fields[name], value)
 
 
 def test_damaged_telemetry_never_stops_the_monitors():

@@ -4,7 +4,7 @@ import pytest
 
 from groundstation.link.sockets import free_endpoints
 from groundstation.script import NotCompleted, UserError, connect
-from support import ROOT, until
+from support.product import ROOT, succeed, until
 
 
 @pytest.mark.slow
@@ -75,6 +75,7 @@ def test_a_start_is_checked_against_the_plan_that_has_just_been_loaded(drifting)
             assert f"needs about {grams}" in station.start().check()[-1]
 
 
+@pytest.mark.slow
 def test_a_prediction_includes_the_burn_before_it_and_outlasts_one_that_is_only_tagged(drifting):
     def predictions():
         return [event for event in drifting.events if event.kind == "prediction"]
@@ -94,3 +95,17 @@ def test_a_prediction_includes_the_burn_before_it_and_outlasts_one_that_is_only_
         )
         until(lambda: tagged.outcomes()[0].stage == "accepted")
         assert predictions()[-1].message.startswith("Watching")
+
+
+def test_a_hold_needs_no_arming_or_authority_and_stops_what_an_abort_left_coasting(drifting):
+    with connect(operator="ada") as station:
+        station.impulse("sat1", (0, 0.008, 0)).arm().send().wait()
+        waiting = station.impulse("sat2", (0, 0.002, 0), at=station.clock("sat2") + 100).arm().send()
+        until(lambda: waiting.outcomes()[0].stage == "accepted")
+        station.abort(vehicles=["sat1"]).wait()
+        assert station.read("sat1/truth/velocity[1]") > 0.006
+        assert "Hold" in succeed("--operator", "bo", "send", "hold", "--vehicle", "sat1")
+        station.wait_until("sat1/truth/velocity[1]", lambda speed: abs(speed) < 0.002)
+        assert waiting.outcomes()[0].stage == "accepted" and not station.read("sat2/health/holding")
+        assert [one.vehicle for one in station.hold().wait()] == ["sat1", "sat2"]
+        assert waiting.outcomes()[0].stage == "cancelled"

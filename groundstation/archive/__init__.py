@@ -1,1 +1,1 @@
-"""Journals, HDF5 recordings and other labs' logs."""
+"""The stored formats: the journal and the HDF5 recording."""

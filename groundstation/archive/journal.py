@@ -12,13 +12,14 @@ from typing import Any
 
 import msgspec
 
+from groundstation.alarms.actions import Action
 from groundstation.errors import UserError
-from groundstation.telemetry.actions import Action
 from groundstation.telemetry.events import Event
-from groundstation.telemetry.frames import Frames
+from groundstation.telemetry.raw_frames import Frames
 
 SIGNATURE = b"groundstation journal 1\n"
 _HEADER = struct.Struct("<II")
+_ENCODER = msgspec.msgpack.Encoder()
 _LARGEST = 1 << 26  # bytes of a record, so that a damaged length is not believed
 
 
@@ -42,9 +43,13 @@ def journal_path(recording: Path) -> Path:
     return recording.with_name(recording.name + ".journal")
 
 
-def encode_record(record: Record) -> bytes:
-    body = msgspec.msgpack.encode(record)
-    return _HEADER.pack(len(body), zlib.crc32(body)) + body
+def encode_record(record: Record) -> bytearray:
+    """In one buffer that is large enough from the start, since a batch can be megabytes."""
+    room = sum(map(len, record.payloads)) + 48 * len(record) if isinstance(record, Frames) else 0
+    _ENCODER.encode_into(record, content := bytearray(_HEADER.size + room), _HEADER.size)
+    with memoryview(content)[_HEADER.size :] as body:
+        _HEADER.pack_into(content, 0, len(body), zlib.crc32(body))
+    return content
 
 
 class JournalReader:
@@ -61,7 +66,8 @@ class JournalReader:
             if start != SIGNATURE:
                 if re.fullmatch(rb"groundstation journal ([2-9]\n|[1-9]\d)", start):
                     raise UserError(f"{self._path} needs a newer groundstation.")
-                self.unread *= not SIGNATURE.startswith(start)
+                if SIGNATURE.startswith(start):  # it was cut off as it began, so nothing is lost
+                    self.unread = 0
                 return
             self.unread -= len(SIGNATURE)
             while len(header := file.read(_HEADER.size)) == _HEADER.size:

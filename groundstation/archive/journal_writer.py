@@ -11,8 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 
 from groundstation.archive.journal import SIGNATURE, Opening, Record, encode_record
-from groundstation.files.whole import sync, sync_folder
-from groundstation.telemetry.frames import Frames
+from groundstation.files.atomic_write import patiently, sync, sync_folder
+from groundstation.telemetry.raw_frames import Frames
 
 _SYNC_INTERVAL, _STUCK = 0.5, 60.0  # s
 _MOST_WAITING = 100 << 20  # bytes of telemetry kept in memory while the disk takes none
@@ -40,7 +40,7 @@ class JournalWriter:
             path.unlink()
             raise
         sync_folder(path.parent)
-        self._waiting: deque[tuple[bytes, float]] = deque()  # each with when it came
+        self._waiting: deque[tuple[bytearray, float]] = deque()  # each with when it came
         self._added = self._removed = 0  # bytes; each is changed by one thread only
         self._stirred = time.monotonic()
         self._change = threading.Condition()
@@ -116,7 +116,8 @@ class JournalWriter:
             return
         for file in (*self._retired, self._file):
             with suppress(OSError):
-                sync(file.fileno()) if not file.closed else None
+                if not file.closed:
+                    sync(file.fileno())
             with suppress(OSError):
                 file.close()
 
@@ -160,7 +161,7 @@ class JournalWriter:
                 backlog = list(self._waiting.copy())
                 size += sum(_write(target, content) for content, _ in backlog)
                 sync(target.fileno())
-            draft.replace(path)  # while it is closed, which Windows needs
+            patiently(lambda: draft.replace(path))  # while it is closed, which Windows needs
             copy = io.FileIO(path, "r+")
             self.free = shutil.disk_usage(path.parent).free
         except OSError as error:
@@ -199,7 +200,7 @@ class JournalWriter:
             self.inspect()
 
 
-def _write(file: io.FileIO, content: bytes) -> int:
+def _write(file: io.FileIO, content: bytes | bytearray) -> int:
     rest = memoryview(content)
     while rest:
         rest = rest[file.write(rest) :]

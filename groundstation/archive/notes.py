@@ -8,7 +8,7 @@ import msgspec
 from filelock import FileLock, Timeout
 
 from groundstation.errors import UserError
-from groundstation.files import places
+from groundstation.files import folders
 from groundstation.files.toml import convert, read_toml, write_toml
 from groundstation.telemetry.events import Event
 
@@ -54,7 +54,7 @@ def add_note(recording: Path, session: str, text: str, time: float, author: str)
     path, now = notes_path(recording), datetime.now().astimezone().replace(microsecond=0)
     note = _Note(tidy_note(text), time if math.isfinite(time) else None, author, now)
     try:
-        with FileLock(places.cache_folder() / "notes.lock", timeout=5):
+        with FileLock(folders.cache_folder() / "notes.lock", timeout=5):
             content = _Notes(session, [*_read(path, session).notes, note])
             write_toml(path, FORMAT_VERSION, msgspec.to_builtins(content, builtin_types=(datetime,)))
     except Timeout:

@@ -14,23 +14,23 @@ import msgspec
 import numpy as np
 
 from groundstation.archive import notes, schema
-from groundstation.archive.event_check import checked
-from groundstation.archive.hdf5 import check_dataset, refuse_links
+from groundstation.archive.event_validation import checked
+from groundstation.archive.hdf5_limits import check_dataset, refuse_links
 from groundstation.errors import UserError
 from groundstation.telemetry import packets
 from groundstation.telemetry.column import Column, as_float
 from groundstation.telemetry.dictionary import Dictionary
 from groundstation.telemetry.events import Event
-from groundstation.telemetry.frames import MAX_FIELDS, MAX_LIST, MAX_TOPICS
 from groundstation.telemetry.history import History
 from groundstation.telemetry.names import DERIVED, derived_topic, natural_order
 from groundstation.telemetry.pyramid import FAN
+from groundstation.telemetry.raw_frames import MAX_FIELDS, MAX_LIST, MAX_TOPICS
 from groundstation.telemetry.series import Series
 
 _DAMAGE = (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, IndexError, AttributeError)
 _MOST_GROUPS, _MOST_COLUMNS = 16 * MAX_TOPICS, 8 * MAX_FIELDS  # with derived topics, and changes of type
 _STEP = 1 << 20  # rows
-_HELD = 1 << 15  # bytes; a level this small is kept in memory
+_HELD = 1 << 19  # bytes; a level this small is kept in memory, once it is used
 
 
 class Recording:

@@ -14,11 +14,12 @@ import msgspec
 import numpy as np
 
 from groundstation.archive import schema
-from groundstation.archive.shield import Shield
+from groundstation.archive.hdf5_write_guard import FailsafeFile
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.column import Column, blank
 from groundstation.telemetry.history import History
 from groundstation.telemetry.series import CLOCKS, Series
+from groundstation.telemetry.undecoded import Unread
 
 RESERVE = 32 << 20  # bytes left free, for the journal
 _SAVE_AT = 1 << 19  # bytes that a topic collects before they are written; until then the journal has them
@@ -54,14 +55,13 @@ class _Stored:
 
 
 class RecordingWriter:
-    def __init__(self, path: Path, history: History, breathe: Callable[[], None] = lambda: None) -> None:
-        """`breathe` is called every millisecond or so during a save."""
+    def __init__(self, path: Path, history: History) -> None:
         self.has_lost_rows = False  # of the History, which only the journal now has
         self.written = 0  # bytes
-        self._path, self._history, self._breathe = path, history, breathe
-        self._shield = Shield(path)
+        self._path, self._history = path, history
+        self._failsafe = FailsafeFile(path)
         # The oldest file format that will do, so that MATLAB's library opens it.
-        self._file = h5py.File(self._shield, "w", libver=("earliest", "v108"), rdcc_nbytes=0)
+        self._file = h5py.File(self._failsafe, "w", libver=("earliest", "v108"), rdcc_nbytes=0)
         self._file.attrs["format_version"] = schema.FORMAT_VERSION
         self._file.attrs["session"] = str(history.configuration.get("session", ""))
         self._file.create_group("telemetry")
@@ -71,7 +71,7 @@ class RecordingWriter:
 
     @property
     def failure(self) -> OSError | None:
-        return self._shield.failure
+        return self._failsafe.failure
 
     @property
     def unsaved(self) -> int:
@@ -100,14 +100,14 @@ class RecordingWriter:
                 self._save(series, last=True)
             self._describe()
             self._file.close()
-            self._shield.sync()
+            self._failsafe.sync()
         finally:
             self.close()
 
     def close(self) -> None:
-        with suppress(OSError, RuntimeError):
+        with suppress(OSError, RuntimeError):  # `finish` has told of any failure
             self._file.close()
-        self._shield.close()
+        self._failsafe.close()
 
     def _unsaved(self, series: Series) -> int:
         return (len(series) - self._saved_at.get(series.topic, 0)) * series.row_bytes
@@ -138,7 +138,6 @@ class RecordingWriter:
                 self.written += rows.nbytes
                 if self.failure:
                     raise self.failure
-                self._breathe()
             column.mark_saved(stored)
         self._saved_at[series.topic] = len(series)
 
@@ -159,7 +158,6 @@ class RecordingWriter:
             if column.dtype.kind != "O" and name not in ("time", "received") and len(column) >= _INDEX_FROM:
                 pyramid = series.pyramid(name)
                 pyramid.update()  # while the rows are still in memory
-                self._breathe()
                 for level, summary in enumerate(pyramid.levels, start=1):
                     yield schema.level_path(series.topic, name, level), summary
             yield f"{schema.group_path(series.topic)}/{name}", column
@@ -185,8 +183,19 @@ class RecordingWriter:
             table.create_dataset(
                 name, data=np.array([_text(getattr(e, name)) for e in events], object), dtype=_TEXT
             )
+        if unread := self._history.unread.messages:
+            self._keep_bytes(unread)
         self._file["configuration"] = _text(self._history.configuration)
         self._file["dictionary"] = _text(msgspec.to_builtins(self._history.dictionary))
+
+    def _keep_bytes(self, messages: list[Unread]) -> None:
+        table = self._file.create_group("unread")
+        table["received"] = np.array([one.received for one in messages], float)
+        table["size"] = np.array([len(one.payload) for one in messages], np.int64)
+        table["bytes"] = np.frombuffer(b"".join(one.payload for one in messages), np.uint8)
+        for name in ("topic", "reason"):
+            texts = np.array([_text(getattr(one, name)) for one in messages], object)
+            table.create_dataset(name, data=texts, dtype=_TEXT)
 
 
 def _text(value: object) -> str:

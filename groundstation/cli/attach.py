@@ -16,17 +16,17 @@ def attach(
     observer: Annotated[bool, typer.Option("--observer", help="Look, but do not command.")] = False,
 ) -> None:
     """Open another window on a running station, with the session's whole history."""
-    from groundstation.station import registry
-    from groundstation.station.client import StationClient
-    from groundstation.ui.layout_file import kept_layout, load_layout
+    from groundstation.console.client import StationClient
+    from groundstation.station import discovery
+    from groundstation.ui.model.layout_file import kept_layout, load_layout
 
     sign_in(operator, key, observer)
-    chosen = registry.choose(endpoint or station, "with `attach EP`")
+    chosen = discovery.choose(endpoint or station, "with `attach EP`")
     with StationClient(chosen) as client:
         recording = client.ask()[0].recording
     arrangement = load_layout(layout) if layout else kept_layout(recording)
     require_display("The station goes on recording.")
-    from groundstation.ui.application import Application
+    from groundstation.ui.shell.application import Application
 
     application = Application(tell)
     application.show_station(chosen, arrangement)

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.ordering import Station, connect
+from groundstation.cli.station_access import Station, connect
 from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
 
@@ -18,13 +18,19 @@ def authority(
     """Show who holds command authority, or move it."""
     from groundstation.station import protocol
 
-    moves = [protocol.Hand("give", give or "")] * (give is not None) + [protocol.Hand("release")] * release
-    moves += [protocol.Hand("take", take or "")] * (take is not None)
+    moves = []
+    if give is not None:
+        moves.append(protocol.Hand("give", give))
+    if release:
+        moves.append(protocol.Hand("release"))
+    if take is not None:
+        moves.append(protocol.Hand("take", take))
     if len(moves) > 1:
         raise UserError("Give only one of --give, --release and --take.")
     with connect(station) as client:
         for move in moves:
             client.call(move, protocol.Done)
-        seat = client.ask()[0].seat
-    tell(f"{seat.holder or 'No one'} holds command authority. You are {seat.operator.name}.")
-    tell(f"Attached: {', '.join(one.name + ' (observer)' * one.is_observer for one in seat.present)}")
+        access = client.ask()[0].access
+    tell(f"{access.holder or 'No one'} holds command authority. You are {access.operator.name}.")
+    names = (f"{one.name} (observer)" if one.is_observer else one.name for one in access.present)
+    tell(f"Attached: {', '.join(names)}")

@@ -1,4 +1,6 @@
-from groundstation.cli.ordering import Json, Recording, Station
+import math
+
+from groundstation.cli.station_access import Json, Recording, Station
 from groundstation.cli.terminal import print_json, tell, warn
 
 
@@ -8,20 +10,18 @@ def commands(
     as_json: Json = False,
 ) -> None:
     """List a session's commands: who sent each, where it stands, and the countdown to its time tag."""
-    from groundstation.commanding.ledger import Ledger
-    from groundstation.station.client import StationClient
-    from groundstation.station.follower import Follower
-    from groundstation.station.sources import opened
+    from groundstation.commanding.command_history import CommandHistory
+    from groundstation.console.client import StationClient
+    from groundstation.console.session_source import opened
+    from groundstation.console.waiter import Waiter
 
     with opened(recording, station, warn) as source:
         if isinstance(source, StationClient):
-            follower = Follower(source)
-            ledger, clocks = (
-                follower.ledger,
-                {name: one.clock for name, one in follower.refresh().vehicles.items()},
-            )
+            waiter = Waiter(source)
+            command_history = waiter.command_history
+            clocks = {name: one.clock for name, one in waiter.refresh().vehicles.items()}
         else:
-            ledger, clocks = Ledger(source.history.events), {}
+            command_history, clocks = CommandHistory(source.history.events), {}
     if as_json:
         rows = [
             one.facts
@@ -29,14 +29,15 @@ def commands(
                 "time": one.time,
                 "stages": [event.detail["stage"] for event in one.events if "stage" in event.detail],
             }
-            for one in ledger.entries.values()
+            for one in command_history.entries.values()
         ]
         print_json(rows)
         return
-    for entry in ledger.entries.values():
+    for entry in command_history.entries.values():
         left = entry.time_left(clocks.get(entry.vehicle))
         countdown = "" if left is None else f", runs in {left:.0f} s"
         sender = entry.facts["operator"] or "(found on board)"
-        tell(f"{entry.id[:8]}  {entry.time:8.1f} s  {sender}  {entry}{countdown}")
-    if not ledger.entries:
+        when = "–" if math.isnan(entry.time) else f"{entry.time:.1f} s"
+        tell(f"{entry.id[:8]}  {when:>10}  {sender}  {entry}{countdown}")
+    if not command_history.entries:
         tell("There are no commands.")

@@ -7,7 +7,9 @@ from groundstation.cli.terminal import DemoSpeed, Dictionaries, Faults, Layout, 
 
 
 def demo(
-    scenario: Annotated[str, typer.Argument(help="`groundstation scenarios` lists them.")] = "iss-circle",
+    scenario: Annotated[
+        str, typer.Argument(help="A testbed file, or one that `scenarios` lists.")
+    ] = "iss-circle",
     seed: Seed = 0,
     speed: DemoSpeed = None,
     record: Annotated[Path | None, typer.Option(metavar="FILE.h5", help="Where to record.")] = None,
@@ -16,11 +18,11 @@ def demo(
     layout: Layout = None,
 ) -> None:
     """Fly a simulated formation: simulator, station and window together."""
-    from groundstation.simulation.runner import Sortie, check_faults
-    from groundstation.testbeds import catalogue
+    from groundstation.plugin_loader import catalogue
+    from groundstation.simulation.runner import FlightOptions, check_faults
 
-    chosen, sortie = catalogue().scenario(scenario), Sortie(seed, faults=tuple(fault or ()))
-    check_faults(chosen, sortie)
+    chosen, options = catalogue().scenario(scenario), FlightOptions(seed, faults=tuple(fault or ()))
+    check_faults(chosen, options)
     if has_display():
         from groundstation.cli.live import run_with_window
         from groundstation.station.processes import demo_settings
@@ -28,12 +30,12 @@ def demo(
 
         settings = Settings(record=record, dictionaries=tuple(dictionary or ()))
         run_with_window(
-            demo_settings(Demo(chosen.name, seed, speed, sortie.faults), settings), layout or chosen.layout
+            demo_settings(Demo(chosen.name, seed, speed, options.faults), settings), layout or chosen.layout
         )
         return
     from groundstation.cli.report import report
-    from groundstation.station.offline import record_simulation
+    from groundstation.offline.flights import record_simulation
     from groundstation.telemetry.dictionary import read_layer
 
     tell(f"There is no display, so {chosen.name} flies at full speed with no window.")
-    report([record_simulation(chosen, record, sortie, list(map(read_layer, dictionary or ())))])
+    report([record_simulation(chosen, record, options, list(map(read_layer, dictionary or ())))])

@@ -6,7 +6,7 @@ import msgspec
 import typer
 
 from groundstation.errors import UserError
-from groundstation.files.whole import replacing
+from groundstation.files.atomic_write import replacing
 
 
 def draw(out: Annotated[Path, typer.Option()]) -> None:

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from groundstation.cli.ordering import Json, Station, connect
+from groundstation.cli.station_access import Json, Station, connect
 from groundstation.cli.terminal import print_json, tell
 from groundstation.errors import UserError
 
 if TYPE_CHECKING:
-    from groundstation.commanding.design import GainDraft
+    from groundstation.tuning.gain_design import GainDraft
 
 GainSet = Annotated[str, typer.Argument(metavar="FILE", help="A gain set, or the name of a shipped one.")]
 Triple = tuple[float, float, float] | None
@@ -27,7 +27,7 @@ def show(
     as_json: Json = False,
 ) -> None:
     """Print each loop's gains, poles, margins and step response."""
-    from groundstation.commanding.design import GainDraft
+    from groundstation.tuning.gain_design import GainDraft
 
     drafts = {"file": GainDraft.read(file)} | ({"on_board": _on_board(station)} if on_board else {})
     _print(drafts, list(drafts["file"].loops), as_json)
@@ -54,7 +54,7 @@ def design(
     as_json: Json = False,
 ) -> None:
     """Redesign one loop of a gain set by LQ or by its poles, and compare it with what it was."""
-    from groundstation.commanding.design import GainDraft
+    from groundstation.tuning.gain_design import GainDraft
 
     if (values := bounds or weights or poles) is None or sum(map(bool, (bounds, weights, poles))) > 1:
         raise UserError("Give either --bounds or --weights, or else --poles.")
@@ -73,8 +73,8 @@ def design(
 
 
 def _on_board(station: str | None) -> "GainDraft":
-    from groundstation.commanding.design import GainDraft
     from groundstation.telemetry.queries import Latest
+    from groundstation.tuning.gain_design import GainDraft
 
     with connect(station) as client:
         names = [name for name, one in client.ask()[0].vehicles.items() if one.is_target]
@@ -88,8 +88,8 @@ def _on_board(station: str | None) -> "GainDraft":
 
 
 def _print(drafts: dict[str, "GainDraft"], keys: list[str], as_json: bool) -> None:
-    from groundstation.commanding.design import figures
-    from groundstation.review.tables import print_columns
+    from groundstation.review.terminal_tables import print_columns
+    from groundstation.tuning.gain_design import figures
 
     found = {
         label: {key: figures(one.loops[key]) for key in keys if key in one.loops}

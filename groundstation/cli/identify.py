@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.ordering import Json, Recording, Station
+from groundstation.cli.station_access import Json, Recording, Station
 from groundstation.cli.terminal import print_json, tell, warn
 from groundstation.errors import UserError
 
@@ -19,11 +19,11 @@ def identify(
     as_json: Json = False,
 ) -> None:
     """Fit vehicles' parameters to the telemetry of an identification test."""
-    from groundstation.commanding.identification import HEADINGS, Request
-    from groundstation.review.tables import print_rows
-    from groundstation.station.sources import asking
+    from groundstation.console.session_source import asking
+    from groundstation.review.terminal_tables import print_rows
     from groundstation.telemetry.names import topics_of
     from groundstation.telemetry.queries import Latest
+    from groundstation.tuning.identification import HEADINGS, Request
 
     if out and out.exists():
         raise UserError(f"{out} already exists. Choose another name.")

@@ -14,16 +14,15 @@ def keys(
     vehicle: Annotated[bool, typer.Option("--vehicle", help="The key is for the vehicles.")] = False,
 ) -> None:
     """Make and list the CURVE keys that consoles and vehicles need beyond loopback."""
-    from groundstation.link.keys import issue, listed
+    from groundstation.link.keys import Role, issue, listed
 
     if observer and vehicle:
         raise UserError("A key is for an observer or for the vehicles, not both.")
     if name is None and (observer or not (vehicle or folder.is_dir())):
         raise UserError("Name whom the key is for, as in `groundstation keys lab-keys alice`.")
     if name or vehicle:
-        secret = issue(
-            folder, name or "vehicles", "vehicle" if vehicle else "observer" if observer else "operator"
-        )
+        person: Role = "observer" if observer else "operator"
+        secret = issue(folder, name or "vehicles", "vehicle" if vehicle else person)
         tell(f"Hand over the folder {secret.parent}, to be used with --key {secret.name}.")
         tell(f"Start the station with --keys {folder}.")
     for role in ("operator", "observer", "vehicle"):

@@ -4,9 +4,9 @@ from typing import Annotated
 import msgspec
 import typer
 
-from groundstation.cli.ordering import Json
+from groundstation.cli.station_access import Json
 from groundstation.cli.terminal import print_json, showing_progress, tell
-from groundstation.files import places
+from groundstation.files import folders
 
 
 def list_recordings(
@@ -17,10 +17,10 @@ def list_recordings(
     stream: Annotated[bool, typer.Option("--stream", hidden=True)] = False,  # for the window
 ) -> None:
     """List a folder's recordings with their headline figures."""
-    from groundstation.review.library import Entry, as_grid, entries, recordings_in
-    from groundstation.review.tables import print_grid
+    from groundstation.review.recording_list import Entry, as_grid, entries, recordings_in
+    from groundstation.review.terminal_tables import print_grid
 
-    folder = folder or places.recordings_folder()
+    folder = folder or folders.recordings_folder()
     if as_json:
         print_json(list(entries(folder)))
         return
@@ -33,4 +33,7 @@ def list_recordings(
         for entry in entries(folder):
             listed.append(entry)
             progress("Measuring", len(listed) / max(count, len(listed)))
-    print_grid(as_grid(listed), may_turn=False) if listed else tell(f"{folder} holds no recording.")
+    if listed:
+        print_grid(as_grid(listed), may_turn=False)
+    else:
+        tell(f"{folder} holds no recording.")

@@ -8,6 +8,7 @@ from groundstation.cli.terminal import (
     Dictionaries,
     Insecure,
     Layout,
+    TestbedOption,
     has_display,
     never_waiting,
     stop_on_signals,
@@ -28,6 +29,11 @@ def live(
             metavar="EP", help=f"Where vehicles take commands; repeatable. Default: {COMMAND_ENDPOINT}"
         ),
     ] = None,
+    link: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FILE.toml", help="A lab's own link: UDP, serial, ROS 2 or NatNet; repeatable."),
+    ] = None,
+    testbed: TestbedOption = None,
     bind: Annotated[
         bool, typer.Option("--bind", help="Listen for telemetry, and let vehicles connect.")
     ] = False,
@@ -55,8 +61,8 @@ def live(
 ) -> None:
     """Run a station: receive, record and command. Ctrl+C ends it cleanly."""
     settings = Settings(
-        tuple(telemetry or [TELEMETRY_ENDPOINT]),
-        tuple(commands or [COMMAND_ENDPOINT]),
+        tuple(telemetry or ([] if link else [TELEMETRY_ENDPOINT])),
+        tuple(commands or ([] if link and not telemetry else [COMMAND_ENDPOINT])),
         bind,
         record,
         console,
@@ -65,6 +71,8 @@ def live(
         keys,
         insecure,
         second_operator,
+        tuple(link or ()),
+        testbed,
     )
     if not headless and has_display():
         run_with_window(settings, layout)
@@ -81,12 +89,16 @@ def live(
 
 def run_with_window(settings: Settings, layout: str | None) -> None:
     from groundstation.station.processes import StationProcess
-    from groundstation.ui.layout_file import load_layout
+    from groundstation.ui.model.layout_file import load_layout
 
+    if settings.links or settings.testbed:  # here, so that an installation is seen
+        from groundstation.station.bridge_processes import load_links
+
+        load_links(settings.links, tell, settings.testbed)
     stop = stop_on_signals()
     arrangement = load_layout(layout or "live")
     station = StationProcess(settings)  # it starts up while Qt loads
-    from groundstation.ui.application import Application
+    from groundstation.ui.shell.application import Application
 
     application = Application(tell)
     station.wait_until_ready()

@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.ordering import Json
+from groundstation.cli.station_access import Json
 from groundstation.cli.terminal import print_json, warn
 from groundstation.errors import UserError
 
@@ -18,11 +18,11 @@ def mirror(
 ) -> None:
     """Compare a recording's mirror with the onboard estimate, and with a rerun on other settings."""
     from groundstation.files.toml import convert, read_settings
-    from groundstation.monitoring.mirrors import mirror_of
-    from groundstation.monitoring.rerun import rerun
-    from groundstation.review.mirrors import compare
-    from groundstation.review.tables import print_mirrors
-    from groundstation.station.recordings import open_recording
+    from groundstation.mirrors.comparison import compare
+    from groundstation.mirrors.reprocessing import rerun
+    from groundstation.mirrors.runner import mirror_of
+    from groundstation.recording.recovery import open_recording
+    from groundstation.review.terminal_tables import print_mirrors
     from groundstation.telemetry.queries import Latest
 
     with open_recording(file, warn) as recording:

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.ordering import Recording, Station
+from groundstation.cli.station_access import Recording, Station
 from groundstation.cli.terminal import tell, warn
 from groundstation.errors import UserError
 
@@ -16,10 +16,10 @@ def note(
     station: Station = None,
 ) -> None:
     """Add a note to the running session, or to a recording."""
+    from groundstation.console.client import StationClient
+    from groundstation.console.identity import identify
+    from groundstation.console.session_source import opened
     from groundstation.station import protocol
-    from groundstation.station.client import StationClient
-    from groundstation.station.identity import identify
-    from groundstation.station.sources import opened
     from groundstation.telemetry.queries import Survey
 
     with opened(recording, station, warn) as source:
@@ -35,7 +35,7 @@ def note(
 
 
 def _within(at: float, start: float, end: float) -> float:
-    from groundstation.telemetry.origin import origin_of
+    from groundstation.telemetry.time_origin import origin_of
 
     origin = origin_of(start)
     if not start - 1 <= at + origin <= end + 1:

@@ -4,30 +4,32 @@ from typing import Annotated, Any
 
 import typer
 
-from groundstation.cli.terminal import Layout, has_display, require_display, stop_on_signals, warn
+from groundstation.cli.terminal import Layout, has_display, require_display, stop_on_signals, warn, wildcards
 from groundstation.errors import UserError
 
 
 def open_recordings(
-    files: Annotated[list[Path], typer.Argument(metavar="FILE.h5...", help="Several are compared.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE.h5...", callback=wildcards, help="Several are compared.")
+    ],
     screenshot: Annotated[
         Path | None, typer.Option(metavar="FILE.png", help="Save a picture of the window, and exit.")
     ] = None,
     layout: Layout = None,
 ) -> None:
     """Replay and review recordings."""
-    from groundstation.station import registry
-    from groundstation.station.recordings import open_recording
-    from groundstation.ui.layout_file import load_layout, review_layout
+    from groundstation.recording.recovery import open_recording
+    from groundstation.station import discovery
+    from groundstation.ui.model.layout_file import load_layout, review_layout
 
     arrangement = load_layout(layout) if layout else None
-    station = registry.recorder_of(files[0]) if len(files) == 1 else None
+    station = discovery.recorder_of(files[0]) if len(files) == 1 else None
     recordings = [] if station else [open_recording(file, warn) for file in files]
     if screenshot is None:
         require_display("`report` prints the figures, and `--screenshot` needs no display.")
     elif not has_display():
         os.environ["QT_QPA_PLATFORM"] = "offscreen"
-    from groundstation.ui.application import Application
+    from groundstation.ui.shell.application import Application
 
     application = Application()
     if station:

@@ -15,8 +15,8 @@ def publish(
 ) -> None:
     """Play a recording onto the wire, once a subscriber is there. It cannot be commanded."""
     stop = stop_on_signals()
-    from groundstation.station import playback
-    from groundstation.station.recordings import open_recording
+    from groundstation.recording import playback
+    from groundstation.recording.recovery import open_recording
 
     with open_recording(file, warn) as recording:
         if not recording.history.vehicles:

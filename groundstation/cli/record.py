@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.ordering import Station, connect
+from groundstation.cli.station_access import Station, connect
 from groundstation.cli.terminal import tell
 from groundstation.errors import UserError
 

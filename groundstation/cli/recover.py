@@ -8,7 +8,7 @@ from groundstation.cli.terminal import tell
 
 def recover(file: Annotated[Path, typer.Argument(metavar="FILE.h5", help="The recording.")]) -> None:
     """Rebuild a recording from its journal after a crash. Every reader also does this by itself."""
-    from groundstation.station.recordings import open_recording
+    from groundstation.recording.recovery import open_recording
 
     messages: list[str] = []
     open_recording(file, messages.append).close()

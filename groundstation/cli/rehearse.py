@@ -2,7 +2,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from groundstation.cli.ordering import (
+from groundstation.cli.station_access import (
     At,
     Dv,
     ImpulseFile,
@@ -22,7 +22,7 @@ from groundstation.errors import UserError
 
 if TYPE_CHECKING:
     from groundstation.commanding.orders import Order
-    from groundstation.telemetry.prediction import Prediction
+    from groundstation.formation.prediction import Prediction
 
 Flights = Annotated[int, typer.Option(min=2, max=200, metavar="N", help="How many seeds to fly.")]
 
@@ -117,26 +117,28 @@ def mode(
 
 
 def _rehearse(order: "Order", flights: int, station: str | None, as_json: bool) -> None:
-    from groundstation.commanding import words
-    from groundstation.review.tables import print_columns
-    from groundstation.station.follower import Follower
+    from groundstation.console.waiter import Waiter
+    from groundstation.order_checks import operator_text
+    from groundstation.review.terminal_tables import print_columns
 
     def report_first(first: "Prediction") -> None:
         if not (as_json or seen):
-            rows = map(words.spread_row, first.figures)
+            rows = map(operator_text.spread_row, first.figures)
             tell(f"First result: {', '.join(f'{label} {mean}' for label, mean, *_ in rows)}")
         seen.append(first.flights)
 
     seen: list[int] = []
     with connect(station) as client:
-        prediction = Follower(client).rehearse(order, flights, report_first)
+        prediction = Waiter(client).rehearse(order, flights, report_first)
     if as_json:
         print_json(prediction)
-    elif rows := list(map(words.spread_row, prediction.figures)):
+    elif rows := list(map(operator_text.spread_row, prediction.figures)):
         columns = {
             title: {row[0]: row[place] for row in rows}
             for place, title in enumerate(("mean", "least", "most"), 1)
         }
         print_columns(f"{prediction.description}: {flights} simulated flights", columns)
+        if prediction.caveats:
+            tell(f"In this model, {'; '.join(prediction.caveats)}.")
     if prediction.problems:
         raise UserError(f"In the rehearsal, {'; '.join(prediction.problems)}.")

@@ -4,13 +4,14 @@ from typing import Annotated
 
 import typer
 
-from groundstation.cli.ordering import End, Start, Station, span_of
-from groundstation.cli.terminal import print_json, showing_progress, tell, warn
+from groundstation.cli.station_access import End, Start, Station, span_of
+from groundstation.cli.terminal import print_json, showing_progress, tell, warn, wildcards
 
 
 def report(
     files: Annotated[
-        list[Path] | None, typer.Argument(metavar="FILE.h5...", help="Default: the running station.")
+        list[Path] | None,
+        typer.Argument(metavar="FILE.h5...", callback=wildcards, help="Default: the running station."),
     ] = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print JSON: an object, or for several files a list.")
@@ -26,9 +27,10 @@ def report(
     station: Station = None,
 ) -> None:
     """Give the figures of recordings, their tests and steps, and compare them."""
-    from groundstation.review import grids
+    from groundstation.console.session_source import reading
+    from groundstation.review import figure_tables, run_changes
+    from groundstation.review.curves import Run
     from groundstation.review.metrics import measure
-    from groundstation.station.sources import reading
 
     if out:
         from groundstation.review.reports import saving
@@ -43,7 +45,10 @@ def report(
             paths.append(path)
             histories.append(history)
             reports.append(measure(history, *span_of(history, start, end)))
-        names = grids.names_of(paths)
+        names = figure_tables.names_of(paths)
+        found = figure_tables.runs_of(list(zip(names, reports, strict=True)))
+        runs = [Run(label, histories[place], figures) for place, label, figures in found]
+        changed = run_changes.changes(runs) if len(runs) > 1 and not (as_json or out) else None
         if out:
             progress("Plotting", 0.0)
             written = saving.save(compose(list(zip(names, histories, reports, strict=True))), out)
@@ -52,10 +57,11 @@ def report(
     elif out:
         tell(f"Wrote {', '.join(map(str, written))}")
     else:
-        from groundstation.review.tables import print_grid, print_report
+        from groundstation.review.terminal_tables import print_grid, print_report
 
         for path, figures in zip(paths, reports, strict=True):
             print_report(str(path), figures)
         if len(reports) > 1:
-            runs = grids.runs_of(list(zip(names, reports, strict=True)))
-            print_grid(grids.summary("Comparison", "Run", [(label, run) for _, label, run in runs]))
+            print_grid(figure_tables.summary("Comparison", "Run", [(run.label, run.figures) for run in runs]))
+        if changed:
+            print_grid(changed, may_turn=False)

@@ -1,10 +1,9 @@
-import sys
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 from msgspec.structs import replace
 
-from groundstation.cli.ordering import (
+from groundstation.cli.station_access import (
     At,
     Dv,
     ImpulseFile,
@@ -18,20 +17,21 @@ from groundstation.cli.ordering import (
     impulse_order,
     maneuver_order,
 )
-from groundstation.cli.terminal import tell
+from groundstation.cli.terminal import can_ask, tell
 from groundstation.errors import UserError
 
 if TYPE_CHECKING:
-    from groundstation.commanding.checks import Verdict
-    from groundstation.commanding.ledger import Entry
+    from groundstation.commanding.command_history import Entry
     from groundstation.commanding.orders import Order
-    from groundstation.station.client import StationClient
+    from groundstation.console.client import StationClient
+    from groundstation.order_checks.verdict import Verdict
     from groundstation.station.protocol import Sent
 
 _ANSWER_WAIT = 5.0  # s
 _OUTCOME_WAIT = 0.3  # s more, in which a command that was accepted may yet fail
 
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Arm and send without asking.")]
+Unasked = Annotated[bool, typer.Option("--yes", "-y", hidden=True)]
 Override = Annotated[
     str | None, typer.Option(metavar="REASON", help="Send it although the checks refuse it.")
 ]
@@ -42,7 +42,7 @@ app = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
 @app.callback()
 def send(context: typer.Context, yes: Yes = False, station: Station = None) -> None:
-    """Uplink through the running station. Exits with 0 only if every vehicle accepts."""
+    """Uplink through the running station. Exits with 0 only if every vehicle accepts, or its link sends."""
     context.obj = (yes, station)
 
 
@@ -109,6 +109,26 @@ def impulse(
 
 
 @app.command()
+def setpoint(
+    context: typer.Context,
+    vehicle: Annotated[str, typer.Option(metavar="V")],
+    x: Annotated[float, typer.Option("--x", metavar="M")],
+    y: Annotated[float, typer.Option("--y", metavar="M")],
+    z: Annotated[float | None, typer.Option("--z", metavar="M", help="Leave it out on a table.")] = None,
+    yaw: Annotated[float | None, typer.Option(metavar="RAD")] = None,
+    at: At = None,
+    override: Override = None,
+    yes: Yes = False,
+    station: Station = None,
+) -> None:
+    """Give one vehicle's own controller a goal, in global axes."""
+    from groundstation.commanding import orders
+
+    order = orders.setpoint(vehicle, [x, y] if z is None else [x, y, z], yaw, at)
+    _uplink(context, replace(order, override=override), yes, station)
+
+
+@app.command()
 def maneuver(
     context: typer.Context,
     file: ManeuverFile,
@@ -142,14 +162,19 @@ def mode(
 def abort(
     context: typer.Context,
     vehicle: Vehicles = None,
-    yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
+    yes: Unasked = False,
     station: Station = None,
 ) -> None:
     """End the test, close the thrusters and clear all time tags. Never asks for confirmation."""
-    from groundstation.commanding.orders import Order
+    _stop("abort", vehicle, station or context.obj[1])
 
-    with connect(station or context.obj[1]) as client:
-        _account(client, client.send(Order("abort", tuple(vehicle or ()))))
+
+@app.command()
+def hold(
+    context: typer.Context, vehicle: Vehicles = None, yes: Unasked = False, station: Station = None
+) -> None:
+    """End the test, clear all time tags, brake, and keep station. Never asks for confirmation."""
+    _stop("hold", vehicle, station or context.obj[1])
 
 
 @app.command()
@@ -159,19 +184,22 @@ def cancel(context: typer.Context, command: Id, yes: Yes = False, station: Stati
 
     with connect(station or context.obj[1]) as client:
         sent = client.call(protocol.Cancel(command), protocol.Sent)
-        _account(client, sent) if sent.ids else tell("It is withdrawn, and was never sent.")
+        if sent.ids:
+            _account(client, sent)
+        else:
+            tell("It is withdrawn, and was never sent.")
 
 
 @app.command()
 def approve(context: typer.Context, command: Id, yes: Yes = False, station: Station = None) -> None:
     """Approve another operator's command, which then goes out."""
     from groundstation.commanding.orders import MANEUVER, Order, describe
+    from groundstation.console.waiter import Waiter
     from groundstation.station import protocol
-    from groundstation.station.follower import Follower
 
     with connect(station or context.obj[1]) as client:
-        (follower := Follower(client)).refresh()
-        for entry in follower.ledger.entries.values():
+        (waiter := Waiter(client)).refresh()
+        for entry in waiter.command_history.entries.values():
             if entry.id.startswith(command) and entry.stage == "queued":
                 tell(f"From {entry.facts['operator']}, to {entry}")
                 if whole := entry.facts.get(MANEUVER):
@@ -186,6 +214,13 @@ def approve(context: typer.Context, command: Id, yes: Yes = False, station: Stat
         _account(client, client.call(protocol.Approve(command, client.deadline), protocol.Sent))
 
 
+def _stop(name: str, vehicles: list[str] | None, station: str | None) -> None:
+    from groundstation.commanding.orders import Order
+
+    with connect(station) as client:
+        _account(client, client.send(Order(name, tuple(vehicles or ()))))
+
+
 def _uplink(context: typer.Context, order: "Order", yes: bool, station: str | None) -> None:
     earlier_yes, earlier_station = context.obj
     with connect(station or earlier_station) as client:
@@ -197,9 +232,12 @@ def _uplink(context: typer.Context, order: "Order", yes: bool, station: str | No
 
 def _confirm(client: "StationClient", verdict: "Verdict") -> tuple["Order", float | None]:
     """Returns the order for just the vehicles that the question named, and when it was armed."""
-    from groundstation.commanding import words
+    from groundstation.order_checks import operator_text
 
-    for line in (*words.headline(verdict).splitlines(), *map(words.check_line, verdict.checks)):
+    for line in (
+        *operator_text.headline(verdict).splitlines(),
+        *map(operator_text.check_line, verdict.checks),
+    ):
         tell(line)
     if refusal := verdict.refusal(verdict.order.override):
         raise UserError(refusal)
@@ -212,38 +250,39 @@ def _confirm(client: "StationClient", verdict: "Verdict") -> tuple["Order", floa
 
 
 def _agree(question: str) -> None:
-    if not sys.stdin.isatty():
+    if not can_ask():
         raise UserError("Nothing was sent: there is no terminal to confirm on. Add --yes.")
     if not typer.confirm(question):
         raise UserError("Nothing was sent.")
 
 
 def _account(client: "StationClient", sent: "Sent") -> None:
-    from groundstation.commanding.ledger import ACCEPTED_STAGES
+    from groundstation.commanding.command_history import ACCEPTED_STAGES
+    from groundstation.link.wire import UNCONFIRMED
 
     entries, problems = _await_answers(client, sent.ids), list(sent.missed)
     for check in entries[0].facts.get("checks", ()):  # all of an order's commands carry the same
         if check["level"] != "passed":
             tell(f"{'Caution' if check['level'] == 'caution' else 'Overridden'}: {check['message']}")
     for entry in entries:
-        if entry.stage not in ACCEPTED_STAGES or "called_off" in entry.facts:
+        if entry.stage not in (*ACCEPTED_STAGES, UNCONFIRMED) or "called_off" in entry.facts:
             problems.append(str(entry))
         else:
-            tell(f"{entry}{f' [{entry.id[:8]}]' * (entry.stage == 'accepted')}")
+            tell(f"{entry} [{entry.id[:8]}]" if entry.stage == "accepted" else str(entry))
     if problems:
         raise UserError("\n".join(problems))
 
 
 def _await_answers(client: "StationClient", ids: list[str]) -> list["Entry"]:
     """A formation's order is followed until it has run, unless its time tag is the operator's own."""
+    from groundstation.console.waiter import Waiter
     from groundstation.station import protocol
-    from groundstation.station.follower import Follower
 
-    follower = Follower(client)
-    if follower.wait(ids, lambda entry: True, 0)[0].stage == "queued":
+    waiter = Waiter(client)
+    if waiter.wait(ids, lambda entry: True, 0)[0].stage == "queued":
         tell(f"Waiting for a second operator: groundstation send approve {ids[0][:8]}")
         try:
-            follower.wait(ids, lambda entry: entry.stage != "queued", float("inf"))
+            waiter.wait(ids, lambda entry: entry.stage != "queued", float("inf"))
         except KeyboardInterrupt:
             client.call(protocol.Cancel(ids[0]), protocol.Sent)
             raise
@@ -252,5 +291,5 @@ def _await_answers(client: "StationClient", ids: list[str]) -> list["Entry"]:
         is_held = entry.facts["at"] is not None and entry.events[0].detail["at"] is None
         return entry.stage != "sent" and not (entry.stage == "accepted" and is_held)
 
-    follower.wait(ids, is_answered, _ANSWER_WAIT)
-    return follower.wait(ids, lambda entry: False, _OUTCOME_WAIT)
+    waiter.wait(ids, is_answered, _ANSWER_WAIT)
+    return waiter.wait(ids, lambda entry: False, _OUTCOME_WAIT)

@@ -6,10 +6,10 @@ from typing import Annotated
 import msgspec
 import typer
 
-from groundstation.cli.ordering import Json
+from groundstation.cli.station_access import Json
 from groundstation.cli.terminal import print_json, showing_progress, tell, warn
 from groundstation.errors import UserError
-from groundstation.files import places
+from groundstation.files import folders
 
 
 def sweep(
@@ -40,6 +40,7 @@ def sweep(
     as_json: Json = False,
 ) -> None:
     """Fly a grid of gains or plan values, and plot error against fuel. Run it again to resume."""
+    from groundstation.libraries import require
     from groundstation.sweeps import workers
     from groundstation.sweeps.campaign import Campaign
     from groundstation.sweeps.study import load_study, points_of, save_point
@@ -57,10 +58,12 @@ def sweep(
                 save_point(chosen, points[pick - 1], kind, path)
                 tell(f"Wrote {path}")
         return
-    folder = out or places.recordings_folder() / "sweeps" / re.sub(r"\W+", "-", Path(study).stem.casefold())
+    folder = out or folders.recordings_folder() / "sweeps" / re.sub(r"\W+", "-", Path(study).stem.casefold())
     campaign = Campaign(chosen, points, folder)
     if kept := len(campaign.flights) - len(campaign.missing):
         warn(f"{kept} of {len(campaign.flights)} flights are already in {folder}.")
+    if scheduler and campaign.missing:
+        require("distributed", "--scheduler", warn)
     flyers = (
         partial(workers.on_cluster, scheduler=scheduler) if scheduler else partial(workers.locally, jobs=jobs)
     )
@@ -69,7 +72,7 @@ def sweep(
             campaign.fly(flyers, progress)
     except KeyboardInterrupt:
         raise UserError("Interrupted. Run the same command to go on from here.") from None
-    from groundstation.review.tables import print_grid
+    from groundstation.review.terminal_tables import print_grid
     from groundstation.sweeps.presentation import as_grid, publish
 
     results = campaign.results()

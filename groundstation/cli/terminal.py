@@ -1,7 +1,10 @@
 """What the verbs share: common options, messages, signals and the display."""
 
+import glob
+import io
 import os
 import queue
+import re
 import signal
 import subprocess
 import sys
@@ -28,6 +31,16 @@ def _above_zero(value: float | None) -> float | None:
     return value
 
 
+def wildcards(paths: list[Path] | None) -> list[Path] | None:
+    """Expands `*` and `?` in names of files, which Windows' shells leave to the program."""
+    found: list[Path] = []
+    for path in paths or ():
+        is_pattern = re.search("[*?]", str(path)) and not os.path.lexists(path)
+        matches = glob.glob(str(path).replace("[", "[[]"), recursive=True) if is_pattern else []  # noqa: PTH207
+        found += sorted(map(Path, matches)) or [path]
+    return found or paths
+
+
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the simulation's noise.")]
 Speed = Annotated[float, typer.Option(metavar="X", callback=_above_zero, help="Times real time.")]
 DemoSpeed = Annotated[
@@ -41,6 +54,12 @@ Duration = Annotated[
 Faults = Annotated[
     list[str] | None,
     typer.Option("--fault", metavar="F", help="As thruster-dead,vehicle=sat2,thruster=3,at=60; repeatable."),
+]
+TestbedOption = Annotated[
+    str | None,
+    typer.Option(
+        "--testbed", metavar="NAME_OR_FILE", help="The file that describes the vehicles. Default: the map's."
+    ),
 ]
 Dictionaries = Annotated[
     list[Path] | None,
@@ -61,7 +80,7 @@ Insecure = Annotated[
 def sign_in(operator: str | None, key: Path | None, observer: bool = False) -> None:
     """Through the environment, where every console of this process finds it."""
     if operator or key or observer:
-        from groundstation.station.identity import KEY_VARIABLE, NAME_VARIABLE, OBSERVER_VARIABLE
+        from groundstation.console.identity import KEY_VARIABLE, NAME_VARIABLE, OBSERVER_VARIABLE
 
         given = {NAME_VARIABLE: operator, KEY_VARIABLE: key, OBSERVER_VARIABLE: observer}
         os.environ.update({name: str(value) for name, value in given.items() if value})
@@ -79,15 +98,14 @@ def never_waiting() -> Iterator[Callable[[str], None]]:
     lines: queue.Queue[str | None] = queue.Queue(_BACKLOG)
 
     def write() -> None:
-        raw = getattr(
-            sys.stdout.buffer, "raw", sys.stdout.buffer
-        )  # it has no lock to be left holding at exit
-        with suppress(OSError):
+        # The raw stream has no lock to be left holding at exit.
+        raw = getattr(sys.stdout.buffer, "raw", sys.stdout.buffer)
+        with suppress(OSError):  # the pipe has closed, so no one is reading
             for line in iter(lines.get, None):
                 raw.write((_printable(line) + os.linesep).encode(sys.stdout.encoding, "replace"))
 
     def offer(line: str | None) -> None:
-        with suppress(queue.Full):
+        with suppress(queue.Full):  # the station must never wait for its terminal
             lines.put_nowait(line)
 
     (writer := threading.Thread(target=write, daemon=True)).start()
@@ -113,7 +131,10 @@ def showing_progress() -> Iterator[Progress]:
         bar.update(task, description=escape(_printable(doing)), completed=100 * share)
         if time.monotonic() > due:
             due = time.monotonic() + _PATIENCE
-            warn(f"{_printable(doing)}: {100 * share:.0f} %") if bar.disable else bar.start()
+            if bar.disable:
+                warn(f"{_printable(doing)}: {100 * share:.0f} %")
+            else:
+                bar.start()
 
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))  # so that drafts are removed
     try:
@@ -143,6 +164,24 @@ def stop_on_signals() -> threading.Event:
         if number and (name != "SIGHUP" or signal.getsignal(number) != signal.SIG_IGN):  # respect nohup
             signal.signal(number, handle)
     return stop
+
+
+def can_ask() -> bool:
+    """Whether standard input is a terminal. Windows calls its null device one, but reads it as a file."""
+    raw = getattr(sys.stdin.buffer, "raw", None)
+    return sys.stdin.isatty() and not (sys.platform == "win32" and isinstance(raw, io.FileIO))
+
+
+def private_input() -> io.FileIO:
+    """Standard input, for a thread to wait on.
+
+    On Windows, loading a library that looks at standard input hangs for as long as a thread is reading it.
+    So the stream moves to another descriptor, and the null device takes its place.
+    """
+    stream = io.FileIO(os.dup(0), closefd=False)
+    with io.FileIO(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
+    return stream
 
 
 def has_display() -> bool:

@@ -9,11 +9,11 @@ import msgspec
 
 from groundstation.commanding.orders import Order, impulse
 from groundstation.errors import UserError
-from groundstation.files import places
+from groundstation.files import folders
 from groundstation.files.toml import convert, pop_key, read_toml, write_toml
 from groundstation.plugin import Testbed
 from groundstation.plugin.uploads import UPLOAD_VERSION
-from groundstation.testbeds import catalogue
+from groundstation.plugin_loader import catalogue
 
 UploadKind = Literal["plan", "gains"]
 CUSTOM_TESTBED = "custom"  # its uploads are checked by the vehicle alone
@@ -54,7 +54,7 @@ def shipped_uploads(kind: UploadKind, testbed: str | None) -> list[Path]:
 
 def read_content(kind: UploadKind, name: str) -> tuple[str, dict[str, Any]]:
     """The testbed and the validated content of a plan or a gain set: a file, or a shipped one by its name."""
-    path = places.find_toml(name, "plan" if kind == "plan" else "gain set", *upload_folders(kind))
+    path = folders.find_toml(name, "plan" if kind == "plan" else "gain set", *upload_folders(kind))
     content = read_toml(path, UPLOAD_VERSION)
     testbeds = catalogue().testbeds
     testbed = str(pop_key(content, "testbed", "")).strip().casefold()

@@ -1,6 +1,7 @@
 """Reads a text file however an editor or a spreadsheet saved it."""
 
 import codecs
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -32,7 +33,8 @@ def read_text(path: Path, legacy: str | None = None, most: int = _LARGEST) -> Te
             raise UserError(f"{path} is larger than {most / 1e6:.0f} MB, the most for such a file.")
         raw = path.read_bytes()
     except (OSError, ValueError) as error:
-        raise UserError(f"Cannot read {path}: {getattr(error, 'strerror', error)}.") from error
+        cause = getattr(error, "strerror", error)
+        raise UserError(f"Cannot read {path}: {cause}.{added_ending(path)}") from error
     encoding, guessed = _encoding(raw), False
     try:
         content = raw.decode(encoding)
@@ -47,6 +49,14 @@ def read_text(path: Path, legacy: str | None = None, most: int = _LARGEST) -> Te
     if "\x00" in content:
         raise UserError(f"{path} is not a text file.")
     return Text(content.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed)
+
+
+def added_ending(path: Path | str) -> str:
+    """Advice for a missing file to whose name Notepad has added .txt, which Explorer then hides."""
+    with suppress(OSError):
+        if Path(f"{path}.txt").is_file() and not Path(path).exists():
+            return f" There is {path}.txt: rename it, since an editor may have added the .txt."
+    return ""
 
 
 def _encoding(raw: bytes) -> str:

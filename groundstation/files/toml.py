@@ -12,14 +12,15 @@ import msgspec
 import tomli_w
 from msgspec import inspect
 
-from groundstation.errors import UserError
-from groundstation.files.sheet import Sheet
-from groundstation.files.table import Table
+from groundstation.errors import BACKSLASHES, UserError
+from groundstation.files.atomic_write import replacing
+from groundstation.files.delimited_lines import Sheet
+from groundstation.files.delimited_table import Table
 from groundstation.files.text import read_text
-from groundstation.files.whole import replacing
 
 T = TypeVar("T")
 _LARGEST, _DEEPEST = 4_000_000, 32  # bytes, and levels
+_BAD_ESCAPE = re.compile("Unescaped|Invalid hex value|not a Unicode scalar")
 _LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){100}""")
 
 
@@ -34,6 +35,7 @@ def read_toml(path: Path, version: int) -> dict[str, Any]:
         raise too_deep from None
     except ValueError as error:
         advice = " It has a no-break space; use a plain one." if "\xa0" in text.content else ""
+        advice = f" {BACKSLASHES}" if _BAD_ESCAPE.search(str(error)) else advice
         advice = " It is in an unknown code page; save it as UTF-8." if text.guessed else advice
         raise UserError(f"{path} is not valid TOML: {error}.{advice}") from error
     if _is_too_deep(content):
@@ -126,7 +128,7 @@ def _tidy(value: Any, info: inspect.Type, where: str, folder: Path | None) -> An
 def _entry(value: Any, info: inspect.Type, where: str, folder: Path | None) -> Any:
     """Validates one entry of a table by itself, since msgspec's errors leave out the entry's key."""
     tidied = _tidy(value, info, where, folder)
-    if isinstance(info, inspect.StructType):
+    if isinstance(info := getattr(info, "type", info), inspect.StructType):  # without its Meta
         try:
             msgspec.convert(tidied, info.cls)
         except msgspec.ValidationError as error:

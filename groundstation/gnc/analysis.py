@@ -1,4 +1,4 @@
-"""Poles, margins and step response of a PID loop around a mass."""
+"""Poles, margins, and step and frequency responses of a PID loop around a mass."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ _MOST_SAMPLES = 4000
 
 
 class Analysis(NamedTuple):
-    """The margins and the response are NaN for an unstable loop."""
+    """An unstable loop has NaN for its margins and figures, and a response only if that grows."""
 
     poles: np.ndarray  # in the s-plane (1/s); for a sampled loop, log(z) / period
     is_stable: bool
@@ -28,13 +28,40 @@ class Analysis(NamedTuple):
     settling_time: float  # s until it stays within 2 %
 
 
+class Bode(NamedTuple):
+    """The frequency response of the loop, opened at the thrusters."""
+
+    frequency: Floats  # rad/s; for a sampled loop, up to half the sampling rate
+    locus: np.ndarray  # complex
+    gain: Floats  # dB
+    phase: Floats  # degrees, unwrapped from that of the loop's integrators
+
+
+def bode(gains: Pid, plant: Plant) -> Bode | None:
+    """From well below the loop's corners to well above them. A loop that is off has none."""
+    kp, kv, ki = map(abs, gains)
+    rates = [kv / plant.mass, math.sqrt(kp / plant.mass), (ki / plant.mass) ** (1 / 3)]
+    if not (rates := [one for one in (*rates, kv and kp / kv, kp and ki / kp) if one]):
+        return None
+    highest = math.pi / plant.period if plant.period else 30 * max(rates)
+    frequency = np.geomspace(min(*rates, highest / 10) / 10, highest, 800)
+    locus = _open_loop(gains, plant, frequency)
+    is_felt = abs(locus) > 1e-9 * min(1.0, float(np.median(abs(locus))))  # at a zero, the phase is noise
+    frequency, locus = frequency[is_felt], locus[is_felt]
+    phase = np.degrees(np.unwrap(np.angle(locus)))
+    phase += 360 * round((-(270 if ki else 180 if kp else 90) - phase[0]) / 360)
+    return Bode(frequency, locus, 20 * np.log10(abs(locus)), phase)
+
+
 def analyse(gains: Pid, plant: Plant) -> Analysis:
     poles = np.linalg.eigvals(plant.closed_loop(gains)).astype(complex)
     if plant.period:
         poles = np.log(np.where(abs(poles) < 1e-12, 1e-12, poles)) / plant.period
     poles = poles[np.lexsort((poles.imag, -poles.real))]
     if not is_stable(gains, plant):
-        return Analysis(poles, False, *(math.nan,) * 4, np.empty(0), np.empty(0), math.nan, math.nan)
+        rate = poles[0].real
+        time, response = _step(gains, plant, 2 / rate) if rate > 1e-5 else (np.empty(0), np.empty(0))
+        return Analysis(poles, False, *(math.nan,) * 4, time, response, math.nan, math.nan)
     time, response = _step(gains, plant, 6 / -poles[0].real)
     outside = np.flatnonzero(abs(response - 1) > _SETTLED)
     settling = float(time[min(outside[-1] + 1, len(time) - 1)])
@@ -76,14 +103,20 @@ def _edge(gains: Pid, plant: Plant, far: float) -> float:
     return good
 
 
+def _open_loop(gains: Pid, plant: Plant, frequency: Floats) -> np.ndarray:
+    a, b = plant.matrices(order := 3 if gains.ki else 2)
+    # z − 1 and A − I, so that a slow frequency is not lost in rounding.
+    point = np.expm1(1j * frequency * plant.period) if plant.period else 1j * frequency
+    a = a - np.eye(order) if plant.period else a
+    return np.asarray(np.linalg.solve(point[:, None, None] * np.eye(order) - a, b)[..., 0] @ gains[:order])
+
+
 def _phase_margin(gains: Pid, plant: Plant) -> tuple[float, float]:
     """The least over the frequencies at which the loop, opened at the thrusters, has a gain of 1."""
-    a, b = plant.matrices(order := 3 if gains.ki else 2)
     natural = math.sqrt(gains.kp / plant.mass)
     highest = math.pi / plant.period if plant.period else 1e3 * max(natural, gains.kv / plant.mass)
     frequency = np.geomspace(min(natural, highest) / 1e3, highest, 3000)
-    point = np.exp(1j * frequency * plant.period) if plant.period else 1j * frequency
-    loop = np.linalg.solve(point[:, None, None] * np.eye(order) - a, b)[..., 0] @ np.array(gains[:order])
+    loop = _open_loop(gains, plant, frequency)
     level, margins = np.log(abs(loop)), []
     for row in np.flatnonzero(level[:-1] * level[1:] <= 0).tolist():
         share = level[row] / (level[row] - level[row + 1])

@@ -16,13 +16,13 @@ __all__ = ["between", "matrix", "rotation_vector", "turn"]
 def matrix(q: Floats) -> Floats:
     """Takes body vectors to global ones."""
     x, y, z, w = q.tolist()
-    return np.array(
-        [
-            [1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w)],
-            [2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w)],
-            [2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y)],
-        ]
-    )
+    # fmt: off
+    return np.array((
+        1 - 2 * (y * y + z * z), 2 * (x * y - z * w), 2 * (x * z + y * w),
+        2 * (x * y + z * w), 1 - 2 * (x * x + z * z), 2 * (y * z - x * w),
+        2 * (x * z - y * w), 2 * (y * z + x * w), 1 - 2 * (x * x + y * y),
+    )).reshape(3, 3)
+    # fmt: on
 
 
 def turn(q: Floats, rotation: Floats) -> Floats:
@@ -32,13 +32,14 @@ def turn(q: Floats, rotation: Floats) -> Floats:
     scale = math.sin(angle / 2) / angle if angle else 0.5
     a, b, c, d = a * scale, b * scale, c * scale, math.cos(angle / 2)
     x, y, z, w = q.tolist()
-    product = (
+    x, y, z, w = (
         w * a + x * d + y * c - z * b,
         w * b + y * d + z * a - x * c,
         w * c + z * d + x * b - y * a,
         w * d - x * a - y * b - z * c,
     )
-    return np.divide(product, math.hypot(*product))
+    size = math.hypot(x, y, z, w) or math.nan
+    return np.array((x / size, y / size, z / size, w / size))
 
 
 def between(start: Floats, end: Floats) -> Floats:

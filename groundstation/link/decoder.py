@@ -1,40 +1,47 @@
-"""Turns batches of messages into blocks. This is the only stage that works message by message."""
+"""Turns batches of messages into blocks. This is the only stage that works message by message.
 
-import json
+A field that cannot be interpreted costs that field's meaning, and never the message.
+"""
+
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import chain, groupby
-from types import NoneType
-from typing import Any
+from contextlib import suppress
+from itertools import chain
 
 import msgspec
 import numpy as np
 
-from groundstation.link.stencil import Stencil
-from groundstation.telemetry import frames as limits
-from groundstation.telemetry.block import Array, Block
-from groundstation.telemetry.frames import Frames
-from groundstation.telemetry.names import escape
-from groundstation.telemetry.packets import Meaning, meaning
+from groundstation.link.columns import Irregular, column_of
+from groundstation.link.fast_json import JsonForm
+from groundstation.link.fast_msgpack import Stencil
+from groundstation.link.flattening import Flattened
+from groundstation.link.payloads import MSGPACK_MAPS, UNREADABLE, BadPayload, Sample, frames_of, samples_of
+from groundstation.link.topics import BadTopic, TopicNames, printable
+from groundstation.telemetry.block import Array, Block, joined
+from groundstation.telemetry.column import fits_float
+from groundstation.telemetry.names import escape, unescape
+from groundstation.telemetry.packets import STAMPS, meaning
+from groundstation.telemetry.raw_frames import MAX_FIELDS, MAX_NAME, Frames
+from groundstation.telemetry.undecoded import Unread
 
-_MSGPACK_MAPS = frozenset(bytes([code]) for code in (*range(0x80, 0x90), 0xDE, 0xDF))
-_UNREADABLE = (msgspec.DecodeError, ValueError, RecursionError)
 _WORTH_A_STENCIL, _MOST_STENCILS, _AT_ONCE = 16, 4, 1000  # messages; for one topic in a batch; messages
-_NUMBERS = frozenset({float, int, bool, NoneType})
-
-
-class _Irregular(Exception):
-    """Some messages do not make one table. Of a single message, the text says what is wrong."""
+_LARGEST_STAMP = 1e20  # in any unit
 
 
 class Decoder:
+    """A block's `time` is the stamp in the vehicle's own unit, and NaN where there is none."""
+
     def __init__(
-        self, on_skip: Callable[[str, str], None], breathe: Callable[[], None] = lambda: None
+        self,
+        keep: Callable[[Unread], None] = lambda message: None,
+        tell: Callable[[str], object] = lambda remark: None,
+        prefix: Callable[[], str | None] = lambda: None,
     ) -> None:
-        """`on_skip` gets the topic and the reason for each message that is left out."""
-        self._on_skip, self._breathe = on_skip, breathe
+        """`keep` gets each message that could not be read in full, and `tell` each guess and each loss."""
+        self._keep, self._tell = keep, tell
+        self._names = TopicNames(prefix, tell)
         self._stencils: dict[str, Stencil] = {}
-        self._topics: dict[bytes, str] = {}
+        self._forms: dict[str, JsonForm] = {}
         self._fields: dict[str, dict[object, str]] = defaultdict(dict)  # by topic: name as sent, and as kept
         self._count = 0
         self._msgpack = msgspec.msgpack.Decoder(dict).decode
@@ -42,38 +49,33 @@ class Decoder:
 
     def decode(self, frames: Frames) -> list[Block]:
         for raw, reason in frames.refused:
-            self._on_skip(_printable(raw), reason)
+            self._keep(Unread(self._name_of_unread(raw), frames.until, reason, b""))
         by_topic: dict[bytes, list[int]] = defaultdict(list)
         for number, raw in enumerate(frames.topics):
             by_topic[raw].append(number)
         received = np.array(frames.received)
         blocks = []
         for raw, numbers in by_topic.items():
-            self._breathe()
+            if not raw:  # only a message that can be read is worth a guess at its name
+                numbers = [one for one in numbers if self._samples("", frames, one)]
             try:
-                topic = self._topics.get(raw) or self._new_topic(raw)
-            except _Irregular as error:
-                for _ in numbers:
-                    self._on_skip(_printable(raw), str(error))
+                topic = self._names.name(raw) if numbers else ""
+            except BadTopic as error:
+                for number in numbers:
+                    self._keep(_unread(printable(raw), frames, number, str(error)))
                 continue
             built, numbers = self._stamp(topic, frames.payloads, numbers, received)
             for start in range(0, len(numbers), _AT_ONCE):
-                messages, readable = self._parse(topic, frames.payloads, numbers[start : start + _AT_ONCE])
-                built += self._build(topic, messages, np.array(readable), received) if messages else []
-                self._breathe()
-            if built:
-                self._topics[raw] = topic
-            blocks += _joined(built)
+                built += self._read(topic, frames, numbers[start : start + _AT_ONCE], received)
+            blocks += joined(built)
         self._count += len(frames.topics)
         return blocks
 
-    def _new_topic(self, raw: bytes) -> str:
-        vehicle, _, packet = _printable(raw).partition("/")
-        if not (vehicle and packet) or f"{vehicle}/{packet}".encode() != raw:
-            raise _Irregular(f"the topic must be vehicle/packet, as text of up to {limits.MAX_NAME} bytes")
-        if len(self._topics) >= limits.MAX_TOPICS:
-            raise _Irregular(f"the session already has {limits.MAX_TOPICS} topics")
-        return f"{escape(vehicle)}/{escape(packet)}"
+    def _name_of_unread(self, raw: bytes) -> str:
+        try:
+            return self._names.name(raw) if raw else ""
+        except BadTopic:
+            return printable(raw)
 
     def _stamp(
         self, topic: str, payloads: list[bytes], numbers: list[int], received: Array
@@ -90,186 +92,132 @@ class Decoder:
                 break
             self._stencils[topic] = stencil
             count, columns = stencil.read(own)
-            if (is_new and count < _WORTH_A_STENCIL / 2) or not (
-                abs(columns["timestamp"]) < limits.MAX_TIMESTAMP
-            ).all():
+            if is_new and count < _WORTH_A_STENCIL / 2:
                 break
             if count:
-                rows, time = np.array(numbers[:count]), columns.pop("timestamp")
+                rows = np.array(numbers[:count])
                 fields = {self._fields[topic][key]: column for key, column in columns.items()}
-                blocks.append(Block(topic, time, time, received[rows], rows + self._count, fields))
+                blocks.append(_block(topic, fields, received[rows], rows + self._count))
             numbers, stencil = numbers[count:], None
-            self._breathe()
         return blocks, numbers
 
     def _cut_stencil(self, topic: str, payloads: list[bytes]) -> Stencil | None:
-        """From the first message, once the usual checks have passed it."""
-        if payloads[0][:1] not in _MSGPACK_MAPS or len(set(map(len, payloads[: _WORTH_A_STENCIL // 2]))) > 1:
+        """From the first message, if it is plain."""
+        if payloads[0][:1] not in MSGPACK_MAPS or len(set(map(len, payloads[: _WORTH_A_STENCIL // 2]))) > 1:
             return None
         try:
             columns = self._columns(topic, [self._msgpack(payloads[0])])
-            sent = {key: columns[name] for key, name in self._fields[topic].items() if name in columns}
-            return Stencil(payloads[0], {str(key): column for key, column in sent.items()})
-        except (_Irregular, *_UNREADABLE):
+            return Stencil(payloads[0], self._as_sent(topic, columns))
+        except (Irregular, *UNREADABLE):
             return None
 
-    def _parse(self, topic: str, payloads: list[bytes], numbers: list[int]) -> tuple[list[Any], list[int]]:
-        parse = self._msgpack if payloads[numbers[0]][:1] in _MSGPACK_MAPS else self._json
+    def _read(self, topic: str, frames: Frames, numbers: list[int], received: Array) -> list[Block]:
+        """Plain messages are checked a column at a time. Any others are flattened one by one."""
         try:
-            return [parse(payloads[number]) for number in numbers], numbers
-        except _UNREADABLE:
+            fields = self._plain(topic, list(map(frames.payloads.__getitem__, numbers)))
+            return [_block(topic, fields, received[numbers], np.array(numbers) + self._count)]
+        except (Irregular, *UNREADABLE):
             pass
-        messages, readable = [], []
+        samples, places = [], []
         for number in numbers:
-            payload = payloads[number]
-            try:
-                # Python's json also reads the NaN that Python's json writes, and a byte-order mark.
-                message = self._msgpack(payload) if payload[:1] in _MSGPACK_MAPS else json.loads(payload)
-            except _UNREADABLE:
-                message = None
-            if isinstance(message, dict):
-                messages.append(message)
-                readable.append(number)
-            else:
-                self._on_skip(topic, "the payload is not a MessagePack or JSON map")
-        return messages, readable
+            own = self._flattened(topic, frames, number)
+            samples += own
+            places += [number + row / len(own) for row in range(len(own))]
+        return self._build(topic, samples, np.array(places), received) if samples else []
 
-    def _build(self, topic: str, messages: list[Any], numbers: Array, received: Array) -> list[Block]:
-        """Checks whole columns at once, and halves an irregular batch until the culprit stands alone."""
-        try:
-            fields = self._columns(topic, messages)
-        except _Irregular as error:
-            if len(messages) == 1:
-                self._on_skip(topic, str(error))
-                return []
-            half = len(messages) // 2
-            first = self._build(topic, messages[:half], numbers[:half], received)
-            return first + self._build(topic, messages[half:], numbers[half:], received)
-        time = fields.pop("timestamp")
-        return [Block(topic, time, time, received[numbers], numbers + self._count, fields)]
+    def _plain(self, topic: str, payloads: list[bytes]) -> dict[str, Array]:
+        if payloads[0][:1] in MSGPACK_MAPS:
+            return self._columns(topic, list(map(self._msgpack, payloads)))
+        if len(payloads) < _WORTH_A_STENCIL:
+            return self._columns(topic, list(map(self._json, payloads)))
+        if form := self._forms.get(topic):
+            with suppress(Irregular, *UNREADABLE):
+                return {self._fields[topic][key]: column for key, column in form.read(payloads).items()}
+            del self._forms[topic]
+        columns = self._columns(topic, samples := list(map(self._json, payloads)))
+        with suppress(Irregular, ValueError):  # msgspec takes no name with a quote or a backslash in it
+            self._forms[topic] = JsonForm(samples[0], self._as_sent(topic, columns))
+        return columns
 
-    def _columns(self, topic: str, messages: list[dict[Any, Any]]) -> dict[str, Array]:
-        keys: list[Any] = list(messages[0])
+    def _as_sent(self, topic: str, columns: dict[str, Array]) -> dict[str, Array]:
+        return {str(key): columns[name] for key, name in self._fields[topic].items() if name in columns}
+
+    def _samples(self, topic: str, frames: Frames, number: int) -> list[Sample]:
         try:
-            if sum(map(len, messages)) != len(keys) * len(messages):
+            return samples_of(frames.payloads[number])
+        except BadPayload as error:
+            self._keep(_unread(topic, frames, number, str(error)))
+            return []
+
+    def _flattened(self, topic: str, frames: Frames, number: int) -> list[Sample]:
+        packet, names = topic.partition("/")[2], self._fields[topic]
+        samples = [Flattened(packet, sample) for sample in self._samples(topic, frames, number)]
+        for sample in samples:
+            for key in [key for key in sample.fields if key not in names]:
+                if len(names) < MAX_FIELDS:
+                    names[key] = escape(key)
+                else:
+                    sample.leave_out(key, f"it has more than {MAX_FIELDS} fields")
+        for remark in dict.fromkeys(remark for sample in samples for remark in sample.remarks):
+            self._tell(f"On {unescape(topic)}, {remark}.")
+        if cut := next((sample for sample in samples if not sample.is_whole), None):
+            self._keep(_unread(topic, frames, number, cut.remarks[-1])._replace(is_skipped=False))
+        return [sample.fields for sample in samples]
+
+    def _build(self, topic: str, samples: list[Sample], places: Array, received: Array) -> list[Block]:
+        """Where a field changes its kind, the samples are halved until each part makes one table."""
+        try:
+            fields = self._columns(topic, samples, is_flat=True)
+        except Irregular:
+            half = len(samples) // 2
+            first = self._build(topic, samples[:half], places[:half], received)
+            return first + self._build(topic, samples[half:], places[half:], received)
+        return [_block(topic, fields, received[places.astype(int)], places + self._count)]
+
+    def _columns(self, topic: str, samples: list[Sample], is_flat: bool = False) -> dict[str, Array]:
+        keys = list(samples[0])
+        try:
+            if sum(map(len, samples)) != len(keys) * len(samples):
                 raise KeyError
-            table = {key: [message[key] for message in messages] for key in keys}
+            table = {key: [sample[key] for sample in samples] for key in keys}
         except KeyError:
-            keys = list(dict.fromkeys(chain.from_iterable(messages)))
-            if len(keys) > limits.MAX_FIELDS:
-                raise _Irregular(f"the topic has more than {limits.MAX_FIELDS} fields") from None
-            table = {key: [message.get(key) for message in messages] for key in keys}
-        names = self._fields.get(topic, {})
+            keys = list(dict.fromkeys(chain.from_iterable(samples)))
+            if len(keys) > MAX_FIELDS:
+                raise Irregular from None
+            table = {key: [sample.get(key) for sample in samples] for key in keys}
+        names = self._fields[topic]
         if new := [key for key in keys if key not in names]:
-            if len(names) + len(new) > limits.MAX_FIELDS:
-                raise _Irregular(f"the topic has more than {limits.MAX_FIELDS} fields")
-            names = names | {key: _field_name(key) for key in new}
-        packet = topic.partition("/")[2]
-        columns = {}
+            if len(names) + len(new) > MAX_FIELDS or not all(map(_is_plain_name, new)):
+                raise Irregular
+            names = names | {key: escape(key) for key in new}
+        packet, columns = topic.partition("/")[2], {}
         for key, values in table.items():
-            try:
-                column = _column(values, meaning(packet, key))
-            except _Irregular as error:
-                raise _Irregular(f"`{key}` {error}") from None
+            column = column_of(values, meaning(packet, key))
             if column is not None:
                 columns[names[key]] = column
-        if "timestamp" not in columns:
-            raise _Irregular("it has no `timestamp`")
-        if (
-            bool in set(map(type, table["timestamp"]))
-            or not (abs(columns["timestamp"]) < limits.MAX_TIMESTAMP).all()
-        ):
-            raise _Irregular(
-                f"`timestamp` must be a finite number of seconds, below {limits.MAX_TIMESTAMP:g}"
-            )
+        if not is_flat and "timestamp" not in columns and any(key.casefold() in STAMPS for key in keys):
+            raise Irregular
         self._fields[topic] = names
         return columns
 
 
-def _joined(blocks: list[Block]) -> list[Block]:
-    """Neighbours of the same form as one, since later stages pay by the block."""
-    if len(blocks) < 2:
-        return blocks
-    forms = groupby(
-        blocks, lambda one: [(name, own.dtype, own.shape[1:]) for name, own in one.fields.items()]
-    )
-    return [Block.join(list(run)) for _, run in forms]
+def _block(topic: str, fields: dict[str, Array], received: Array, order: Array) -> Block:
+    """A stamp stays among the fields only if `time` cannot hold it exactly."""
+    time = np.full(len(received), np.nan)
+    for name in STAMPS:
+        if (stamps := fields.get(name)) is not None and stamps.ndim == 1 and stamps.dtype.kind != "O":
+            time = stamps.astype(float, copy=False)
+            if (is_wild := abs(time) >= _LARGEST_STAMP).any():
+                time = np.where(is_wild, np.nan, time)
+            elif stamps.dtype.kind == "f" or fits_float(stamps):
+                del fields[name]
+            break
+    return Block(topic, time, time, received, order, fields)
 
 
-def _printable(raw: bytes) -> str:
-    text = raw[: limits.MAX_NAME].decode(errors="replace")
-    return "".join(letter if letter.isprintable() else "\ufffd" for letter in text)
+def _unread(topic: str, frames: Frames, number: int, reason: str) -> Unread:
+    return Unread(topic, frames.received[number], reason, b"".join(frames_of(frames.payloads[number])))
 
 
-def _field_name(key: object) -> str:
-    if not (isinstance(key, str) and 0 < len(key) <= limits.MAX_NAME and key.isprintable()):
-        raise _Irregular(f"a field's name must be text of up to {limits.MAX_NAME} characters")
-    return escape(key)
-
-
-def _column(values: list[Any], known: Meaning | None) -> Array | None:
-    """One field of many messages as an array, or None if it is null or empty in all."""
-    types = set(map(type, values))
-    if types == {NoneType}:
-        return None
-    if types <= _NUMBERS:
-        shape, column = "number", _numbers(values, types)
-    elif types <= {str, NoneType}:
-        shape, column = "text", _texts(values)
-    elif types <= {list, NoneType}:
-        shape, column = "list", _lists(values, NoneType in types)
-    else:
-        raise _Irregular("must be a number, a boolean, text or a list of numbers")
-    if known is None:
-        return column if column.size else None
-    expected = "number" if known.shape == "count" else known.shape
-    if shape != expected or (known.length and column.shape[1] != known.length):
-        wanted = f"a list of {known.length or ''} numbers".replace("  ", " ")
-        raise _Irregular("must be " + {"number": "a number", "text": "text", "list": wanted}[expected])
-    if not column.size:
-        return None
-    return column.astype(float, copy=False) if known.shape in ("number", "list") else column
-
-
-def _numbers(values: list[Any], types: set[type]) -> Array:
-    try:
-        if types <= {int, bool}:
-            try:
-                return np.array(values, np.int64)
-            except OverflowError:
-                return np.array(values, np.uint64)
-        column = np.array(values, float)
-    except OverflowError:
-        raise _Irregular("does not fit in 64 bits") from None
-    if (
-        int in types
-        and (abs(column) >= 2**53).any()
-        and any(type(v) is int and abs(v) > 2**53 for v in values)
-    ):
-        raise _Irregular("mixes fractions with whole numbers too large to keep exactly beside them")
-    return column
-
-
-def _texts(values: list[Any]) -> Array:
-    for text in set(values) - {None}:
-        if len(text) > limits.MAX_TEXT:
-            raise _Irregular(f"is longer than {limits.MAX_TEXT} characters")
-        if "\x00" in text or text.encode(errors="replace").decode() != text:
-            raise _Irregular("holds a NUL or invalid Unicode")
-    return np.array([text or "" for text in values], object)
-
-
-def _lists(values: list[Any], some_absent: bool) -> Array:
-    lengths = set(map(len, (value for value in values if value is not None) if some_absent else values))
-    length = max(lengths)
-    if length > limits.MAX_LIST:
-        raise _Irregular(f"has more than {limits.MAX_LIST} numbers")
-    if len(lengths) > 1:
-        raise _Irregular("changes its length")
-    if some_absent:
-        values = [[None] * length if value is None else value for value in values]
-    flat = list(chain.from_iterable(values))
-    types = set(map(type, flat))
-    if not types <= _NUMBERS:
-        raise _Irregular("must hold only numbers")
-    return _numbers(flat, types).reshape(len(values), length)
+def _is_plain_name(key: object) -> bool:
+    return isinstance(key, str) and 0 < len(key) <= MAX_NAME and key.isprintable()

@@ -1,5 +1,6 @@
 """The sockets at the vehicles' end."""
 
+import time
 from collections import deque
 from collections.abc import Callable
 from pathlib import Path
@@ -10,12 +11,15 @@ import zmq
 
 from groundstation.errors import UserError
 from groundstation.link import keys
-from groundstation.link.port import Lock, Port
+from groundstation.link.request_port import Lock, Port, is_local
 from groundstation.link.sockets import attach, open_socket
 from groundstation.link.wire import COMMAND_ENDPOINT, TELEMETRY_ENDPOINT, CommandMessage, Reply
 
 Respond = Callable[[Reply], None]
 Inbox = deque[tuple[CommandMessage, Respond]]
+# Beyond loopback little may wait for the link, since all that waits makes fresh telemetry late.
+_SHORT_QUEUE = {"sndhwm": 50, "sndbuf": 1 << 14, "xpub_nodrop": 1, "sndtimeo": 10}
+_DROPPING = 1.0  # s for which a link that was found full is not waited for
 
 
 class Transport(Protocol):
@@ -46,7 +50,8 @@ class Radio:
     ) -> None:
         lock = Lock(keys.own_pair(Path(key)), {keys.station_key(Path(key))}) if key else None
         advice = "Give the vehicles' key, from `groundstation keys --vehicle`, or opt out with insecure."
-        self._publisher = open_socket(zmq.XPUB, sndhwm=100_000, linger=1000)
+        queue = {"sndhwm": 100_000} if is_local(telemetry) else _SHORT_QUEUE
+        self._publisher = open_socket(zmq.XPUB, None, linger=1000, **queue)
         self.telemetry = attach(self._publisher, telemetry, bind=True)
         try:
             self._port = Port(commands, lock, None if insecure else advice, linger=200)
@@ -56,6 +61,7 @@ class Radio:
         self.commands = self._port.endpoint
         self._inboxes: dict[str, Inbox] = {}
         self._subscribed = False
+        self._dropping_until: float | None = None
 
     def wait_for_station(self, timeout: float) -> bool:
         """Waits up to `timeout` seconds for a first subscriber, who would miss anything sent before."""
@@ -63,7 +69,14 @@ class Radio:
         return self._subscribed
 
     def publish(self, topic: bytes, payload: bytes) -> None:
-        self._publisher.send(topic, zmq.SNDMORE)
+        """A burst waits up to 10 ms for room. A link that is too slow loses what does not fit."""
+        if self._dropping_until is not None and time.monotonic() > self._dropping_until:
+            self._dropping_until, self._publisher.xpub_nodrop = None, 1
+        try:
+            self._publisher.send(topic, zmq.SNDMORE)
+        except zmq.Again:
+            self._dropping_until, self._publisher.xpub_nodrop = time.monotonic() + _DROPPING, 0
+            self._publisher.send(topic, zmq.SNDMORE)
         self._publisher.send(payload)
 
     def inbox(self, vehicle: str) -> Inbox:

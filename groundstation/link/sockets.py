@@ -2,6 +2,7 @@
 
 import errno
 import socket as plain_socket
+import sys
 from collections.abc import Iterator
 
 import zmq
@@ -9,28 +10,53 @@ import zmq
 from groundstation.errors import UserError
 
 Socket = zmq.Socket[bytes]
+_TCP_MAXRT = 5  # Windows' number for the option
+
+
+def _can_limit_retries() -> bool:
+    """Where the system refuses the option, as wine does, ZeroMQ would drop every connection in silence."""
+    if sys.platform == "win32":
+        with plain_socket.socket() as probe:
+            try:
+                probe.setsockopt(plain_socket.IPPROTO_TCP, _TCP_MAXRT, 4)
+            except OSError:
+                return False
+    return True
+
+
+# TCP waits ever longer between retries, up to as long as a cut has lasted. So a connection is dropped when
+# its data has gone unanswered for 4 s, and a new one is tried every second.
+_RECOVERY = {
+    "tcp_maxrt": 4000 if _can_limit_retries() else 0,
+    "connect_timeout": 1000,
+    "tcp_keepalive": 1,
+    "tcp_keepalive_idle": 2,
+    "tcp_keepalive_intvl": 1,
+    "tcp_keepalive_cnt": 3,
+}
+_NO_ENDPOINT = "is not an endpoint. Write it as tcp://127.0.0.1:9872."
 
 
 def open_socket(kind: int, context: zmq.Context[Socket] | None = None, /, **options: int | bytes) -> Socket:
     """A socket that never holds up its process's exit, and notices a peer whose machine has gone."""
     socket: Socket = (context or zmq.Context.instance()).socket(kind)
-    keepalive = {
-        "tcp_keepalive": 1,
-        "tcp_keepalive_idle": 5,
-        "tcp_keepalive_intvl": 1,
-        "tcp_keepalive_cnt": 5,
-    }
-    for name, value in {"linger": 0, **keepalive, **options}.items():
+    for name, value in {"linger": 0, **_RECOVERY, **options}.items():
         setattr(socket, name, value)
     return socket
 
 
+def check_endpoint(socket: Socket, endpoint: str) -> None:
+    """ZeroMQ would wrap the port 99999 around to another. Failure closes the socket."""
+    port = endpoint.rpartition(":")[2]
+    if endpoint.startswith("tcp://") and port != "*" and not (port.isdecimal() and int(port) < 65536):
+        socket.close()
+        raise UserError(f"{endpoint} {_NO_ENDPOINT}")
+
+
 def attach(socket: Socket, endpoint: str, bind: bool) -> str:
     """Binds or connects, and returns the endpoint with a `*` port filled in. Failure closes the socket."""
+    check_endpoint(socket, endpoint)
     try:
-        port = endpoint.rpartition(":")[2]
-        if endpoint.startswith("tcp://") and port != "*" and not (port.isdecimal() and int(port) < 65536):
-            raise zmq.ZMQError(errno.EINVAL)  # ZeroMQ would wrap 99999 around to another port
         (socket.bind if bind else socket.connect)(endpoint)
     except zmq.ZMQError as error:
         socket.close()
@@ -39,7 +65,7 @@ def attach(socket: Socket, endpoint: str, bind: bool) -> str:
                 f"{endpoint} is in use by another program. Stop it, or choose another port."
             ) from error
         if error.errno in (errno.EINVAL, zmq.EPROTONOSUPPORT):
-            raise UserError(f"{endpoint} is not an endpoint. Write it as tcp://127.0.0.1:9872.") from error
+            raise UserError(f"{endpoint} {_NO_ENDPOINT}") from error
         raise UserError(
             f"Cannot {'listen on' if bind else 'connect to'} {endpoint}: {error.strerror}."
         ) from error

@@ -1,7 +1,9 @@
 """The vehicle's end of the protocol: it publishes, and runs each command at most once and never late."""
 
 import logging
+import math
 import secrets
+import time
 from collections.abc import Callable
 from itertools import islice
 from typing import Any
@@ -10,7 +12,16 @@ import msgspec
 from msgspec.structs import replace
 
 from groundstation.link.radio import Respond, Transport
-from groundstation.link.wire import FINAL_STAGES, UPLOADS, CommandMessage, Reply, Stage, content_hash
+from groundstation.link.wire import (
+    FINAL_STAGES,
+    STATIONS_HEARD_FOR,
+    UPLOADS,
+    VOIDED,
+    CommandMessage,
+    Reply,
+    Stage,
+    content_hash,
+)
 
 _REMEMBERED = 10_000  # commands; one is forgotten only after it has both ended and expired
 _log = logging.getLogger(__name__)
@@ -49,10 +60,11 @@ class Command:
     def _advance(self, stage: Stage, reason: str | None = None) -> None:
         if not self.ended:
             vehicle, echo = self._vehicle, content_hash(self.args) if self.name in UPLOADS else None
-            waiting = vehicle._waiting() if (self.name, stage) == ("ping", "completed") else []
             self._reply = Reply(
-                self.id, vehicle.name, stage, reason, echo, vehicle._boot, vehicle._now, self._began, waiting
+                self.id, vehicle.name, stage, reason, echo, vehicle._boot, vehicle._now, self._began
             )
+            if (self.name, stage) == ("ping", "completed"):
+                self._reply = replace(self._reply, waiting=vehicle._waiting(), stations=vehicle._stations())
             self._respond(self._reply)
 
 
@@ -69,14 +81,17 @@ class Vehicle:
             raise ValueError(f"a vehicle's name cannot be empty or contain a slash: {name!r}")
         self.name = name
         self._radio = radio
-        self._boot = secrets.randbits(31) if boot is None else boot
+        self._boot: int | None = secrets.randbits(31) if boot is None else boot
         self._header: dict[str, object] = {"boot": self._boot} | ({"source": source} if source else {})
         self._encoder = msgspec.msgpack.Encoder(enc_hook=lambda value: value.tolist())  # NumPy values
         self._seq: dict[str, int] = {}
         self._handlers: dict[str, tuple[Handler, Handler | None]] = {}
         self._commands: dict[str, Command] = {}
         self._tagged: list[Command] = []
-        self._void_below = -1
+        self._void_below: dict[str | None, int] = {}  # by station, the serial of its last abort or hold
+        self._heard: dict[str, float] = {}  # by station, on this machine's steady clock
+        self._ground_at = math.inf  # when a station was last heard, until it is lost
+        self._on_loss: tuple[Callable[[], object], float] | None = None
         self._now = 0.0
         radio.inbox(name)
 
@@ -100,20 +115,43 @@ class Vehicle:
         """Runs `handler` when command `name` is due. `check` sees it on arrival, and may raise Rejected."""
         self._handlers[name] = (handler, check)
 
+    def on_ground_lost(self, handler: Callable[[], object], after: float = 5.0) -> None:
+        """Runs `handler` once each time that a station falls silent for `after` on the vehicle's clock."""
+        self._on_loss = (handler, after)
+
     def poll(self, now: float) -> None:
         """Answers new commands and runs those that are due. Call it every cycle, with the vehicle's clock."""
         self._now, inbox = float(now), self._radio.inbox(self.name)
-        # An abort goes first, so that what it voids never starts.
-        arrived = sorted(inbox, key=lambda item: item[0].name != "abort")
-        order = {message.id: number for number, (message, _) in enumerate(inbox)}
+        self._watch_ground([message for message, _ in inbox])
+        # What stops the vehicle goes first, so that what it voids never starts.
+        arrived = sorted(enumerate(inbox), key=lambda item: not self._stops(item[1][0]))
         inbox.clear()
-        aborted_at = -1
-        for message, respond in arrived:
-            ran = self._receive(message, respond, now, overtaken=order[message.id] < aborted_at)
-            if ran and message.name == "abort":
-                aborted_at = max(aborted_at, order[message.id])
+        stops: list[tuple[int, CommandMessage]] = []
+        for place, (message, respond) in arrived:
+            overtaken = any(place < later and not _are_numbered(message, stop) for later, stop in stops)
+            if self._receive(message, respond, now, overtaken) and self._stops(message):
+                stops.append((place, message))
         while self._tagged and (self._tagged[0]._message.at or 0.0) <= now:
             self._run(self._tagged.pop(0))
+
+    def _stops(self, message: CommandMessage) -> bool:
+        return message.name == "abort" or (message.name == "hold" and "hold" in self._handlers)
+
+    def _watch_ground(self, arrived: list[CommandMessage]) -> None:
+        if arrived:
+            self._ground_at = self._now
+            self._heard |= {one.station: time.monotonic() for one in arrived if one.station}
+        elif self._on_loss and self._now - self._ground_at > self._on_loss[1]:
+            self._ground_at = math.inf
+            try:
+                self._on_loss[0]()
+            except Exception:
+                _log.exception("the handler for losing the ground failed")
+
+    def _stations(self) -> list[str]:
+        since = time.monotonic() - STATIONS_HEARD_FOR
+        self._heard = {name: then for name, then in self._heard.items() if then > since}
+        return list(self._heard)
 
     def _waiting(self) -> list[CommandMessage]:
         """An upload is given by its name alone."""
@@ -148,13 +186,13 @@ class Vehicle:
         message = command._message
         if message.name != "abort" and message.boot not in (None, self._boot):
             return "rejected", "it was meant for the vehicle before its restart"
-        if not now <= message.expires:
+        if message.name != "abort" and not now <= message.expires:
             return "expired", f"it arrived at {now:.2f} s, after it expired at {message.expires:.2f} s"
         if message.at is not None and not now <= message.at:
             return "expired", f"it arrived at {now:.2f} s, after its time tag of {message.at:.2f} s"
-        voided = overtaken if message.serial is None else message.serial < self._void_below
+        voided = overtaken or (message.serial is not None and message.serial < self._lowest_serial(message))
         if voided and message.name not in ("abort", "ping"):
-            return "cancelled", "an abort was sent after it"
+            return "cancelled", VOIDED
         if message.name == "cancel":
             waits = any(tagged.id == message.args.get("id") and not tagged.ended for tagged in self._tagged)
             return None if waits else ("rejected", "no command with that id is waiting for its time tag")
@@ -164,15 +202,22 @@ class Vehicle:
         reason = _attempt(self._handlers[message.name][1], command)
         return None if reason is None else ("rejected", reason)
 
+    def _lowest_serial(self, message: CommandMessage) -> int:
+        """Two stations do not count together. A message that names none may be from any."""
+        if message.station is None:
+            return max(self._void_below.values(), default=-1)
+        return max(self._void_below.get(station, -1) for station in (None, message.station))
+
     def _run(self, command: Command) -> None:
         if command.ended:
             return
         command._began = self._now
-        if command.name == "abort":
-            self._void_below = max(self._void_below, command._message.serial or -1)
+        if self._stops(message := command._message):
+            before = self._void_below.get(message.station, -1)
+            self._void_below[message.station] = max(before, message.serial or -1)
             for other in self._commands.values():
                 if other is not command:
-                    other._advance("cancelled", "aborted")
+                    other._advance("cancelled", "aborted" if command.name == "abort" else "ended by a hold")
         elif command.name == "cancel":
             target = self._commands[command.args["id"]]
             if target not in self._tagged:
@@ -195,6 +240,11 @@ class Vehicle:
             if old.ended and old._message.expires < now:
                 del self._commands[old.id]
         self._commands[command.id] = command
+
+
+def _are_numbered(one: CommandMessage, other: CommandMessage) -> bool:
+    """Whether their serials say which was sent first."""
+    return one.serial is not None and one.station == other.station
 
 
 def _attempt(handler: Handler | None, command: Command) -> str | None:

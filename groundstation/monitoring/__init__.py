@@ -1,1 +1,1 @@
-"""Watches telemetry: mirrors, fuel, limits, the link, and the alarms that they raise."""
+"""One monitor in each module: fuel, limits, walls, clocks and the downlink. They report findings."""

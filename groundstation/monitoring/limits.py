@@ -1,24 +1,27 @@
 """Checks channels against the dictionary's limits, a block at a time."""
 
 import math
+import re
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from groundstation.monitoring.findings import Finding, Kind, quantity
-from groundstation.monitoring.trigger import Trigger
+from groundstation.alarms.alarm import Severity
+from groundstation.alarms.findings import NOT_WATCHED, Finding, Kind, quantities
+from groundstation.monitoring.hysteresis import Trigger
 from groundstation.telemetry import channels
-from groundstation.telemetry.alarms import Severity
 from groundstation.telemetry.block import Array, Block
 from groundstation.telemetry.channels import Channel
 from groundstation.telemetry.column import as_float
 from groundstation.telemetry.dictionary import Bounds, Limit
-from groundstation.telemetry.gaps import LOOK_BACK, find_gaps
+from groundstation.telemetry.gaps import LOOK_BACK, USUAL_OF, find_gaps
 from groundstation.telemetry.history import History, topic_info
 from groundstation.telemetry.names import is_derived
 
 _SEVERITIES: tuple[Severity | None, ...] = (None, "caution", "warning")
 _WILD = 9e18  # beyond it, a whole number may stand for an absent one
+_UNBOUNDED = (-math.inf, math.inf)
+_BLIND, _BLIND_PERIODS = 3.0, 3  # s with no valid value; or so many of its longest wait so far
 _LAPSE = 5.0  # s, or periods if they are longer, after which a derived channel has ended
 _SLOWEST = 10.0  # s between the rows of a derived channel that is slower than its vehicles
 
@@ -40,10 +43,11 @@ class Levels:
         for level, (trigger, (low, high)) in enumerate(
             zip(self._triggers, spans(limit), strict=True), start=1
         ):
-            beyond, inside = (
-                (values < low) | (values > high),
-                (values >= low + margin) & (values <= high - margin),
-            )
+            beyond = (values < low) | (values > high)
+            inside = (values >= low + margin) & (values <= high - margin)
+            if (low, high) != _UNBOUNDED:  # infinity is beyond any bound, even on the open side
+                beyond |= np.isinf(values)
+                inside &= np.isfinite(values)
             levels[trigger.follow(time, beyond, inside, persistence, hold)] = level
         self.level = int(levels[-1])
         return levels
@@ -55,8 +59,10 @@ def spans(limit: Limit) -> list[tuple[float, float]]:
 
 
 class _Watch:
-    def __init__(self, name: str, limit: Limit, channel: Channel) -> None:
+    def __init__(self, name: str, limit: Limit, channel: Channel, may_be_blank: bool) -> None:
         self.channel = channel
+        self.is_blind = False  # its values have been invalid for long
+        self._may_be_blank, self._blank_since = may_be_blank, math.nan
         self.levels = Levels()
         self.latest = -math.inf
         self._times: Array = np.empty(0)  # of the last few valid values
@@ -71,24 +77,30 @@ class _Watch:
         )
         lows, highs = zip(*spans(limit), strict=True)
         self._low, self._high = max(lows), min(highs)
+        self._has_bounds = (self._low, self._high) != _UNBOUNDED
 
     def passes(self, recent: Array, least: float, greatest: float) -> bool:
         """The usual case, in which all is in limits as it was before, and needs no `check`."""
         if not (-_WILD < least >= self._low and _WILD > greatest <= self._high and self.levels.is_idle):
             return False
+        if not math.isnan(self._blank_since):
+            return False
         self.latest, self._times, self._onset = float(recent[-1]), recent, None
         return True
 
     def check(self, time: Array, values: Array) -> Iterator[Finding]:
-        """`time` rises. What is not a finite number is invalid, and neither in limits nor out of them."""
-        if not (valid := ~np.isnan(values)).all():
+        """`time` rises. NaN is invalid, and neither in limits nor out of them. Infinity is out of them."""
+        yield from self._check_blindness(time, valid := ~np.isnan(values))
+        if not valid.all():
             time, values = time[valid], values[valid]
         self.latest = float(time[-1]) if len(time) else self.latest
         recent = self._times
         is_new = np.diff(time, prepend=recent[-1] if len(recent) else -np.inf) > 0  # coarse clocks repeat
         times = np.concatenate([recent, time[is_new]])
         self._times = times[-LOOK_BACK:]
-        badness = np.maximum(self._low - values, values - self._high)
+        with np.errstate(invalid="ignore"):
+            badness = np.fmax(self._low - values, values - self._high)
+        badness[np.isinf(values)] = np.inf if self._has_bounds else -np.inf
         if not len(time) or (self.levels.is_idle and badness.max() <= 0):
             self._onset = None
             return
@@ -104,17 +116,50 @@ class _Watch:
             if level := levels[start]:
                 rows = np.unique([start, start + badness[start:stop].argmax(), stop - 1])
                 found = [(float(time[row]), float(values[row]), float(badness[row])) for row in rows]
-                found[1:1] = [(time[start], *self._onset), found[0]] if self._onset else []
+                if self._onset:
+                    found[1:1] = [(time[start], *self._onset), found[0]]
                 self._onset = None
                 for moment, value, bad in found:
                     if bad > 0 or not self._said:  # hysteresis may hold it while the value is within limits
                         self._said = self._message(value, level)
-                    message = self._said
-                    yield Finding(self.kind, float(moment), _SEVERITIES[level], message, value, bad)
+                    yield Finding(self.kind, float(moment), _SEVERITIES[level], self._said, value, bad)
                 continue
             if start or before:
                 yield Finding(self.kind, float(time[start]), None, value=float(values[start]))
             self._note_onset(values[start:stop], badness[start:stop])
+
+    @property
+    def blindness(self) -> Kind:
+        name, channel = self.kind.name, self.channel
+        return Kind(
+            NOT_WATCHED, channel.vehicles, channel.name, part=f"{name} {channel.name}", role="symptom"
+        )
+
+    def _check_blindness(self, time: Array, valid: Array) -> Iterator[Finding]:
+        """A field that is only sent less often than its packet is waited for."""
+        if self._may_be_blank or not self._has_bounds or not len(time):
+            return
+        usual = np.diff(self._times[-USUAL_OF:]).max(initial=0.0)
+        starts = np.flatnonzero(np.diff(valid, prepend=not valid[0]))
+        for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), len(time)], strict=True):
+            if valid[start]:
+                if self.is_blind:
+                    yield Finding(self.blindness, float(time[start]), None)
+                self.is_blind, self._blank_since = False, math.nan
+                continue
+            if math.isnan(self._blank_since):
+                self._blank_since = float(time[start])
+            due = self._blank_since + max(_BLIND, _BLIND_PERIODS * usual)
+            if time[stop - 1] >= due and not self.is_blind:
+                self.is_blind = True
+                subject, what = self._words()
+                reason = f"{what} has no valid value"
+                message = f"{subject}: the limit {self.kind.name} cannot be watched, since {reason}"
+                yield Finding(self.blindness, due, "caution", message)
+
+    def _words(self) -> tuple[str, str]:
+        subject, _, _, axis = self.channel.words
+        return subject, " ".join(filter(None, (self._limit.description or self.channel.plain_name, axis)))
 
     def _note_onset(self, values: Array, badness: Array) -> None:
         """Keeps the worst of the values beyond the limit that have not yet persisted."""
@@ -125,11 +170,10 @@ class _Watch:
 
     def _message(self, value: float, level: int) -> str:
         low, high = spans(self._limit)[level - 1]
-        subject, _, _, axis = self.channel.words
-        what = " ".join(filter(None, (self._limit.description or self.channel.plain_name, axis)))
-        bound = low if abs(value - low) < abs(value - high) else high
-        units = self.channel.units
-        return f"{subject}: {what} is {quantity(value, units)}; the limit is {quantity(bound, units)}"
+        subject, what = self._words()
+        bound = low if math.isinf(high) or (math.isfinite(low) and value < (low + high) / 2) else high
+        found, allowed = quantities([value, bound], self.channel.units)
+        return f"{subject}: {what} is {found}; the limit is {allowed}"
 
 
 class LimitChecker:
@@ -162,17 +206,15 @@ class LimitChecker:
         for watch in watches.values() if len(time[rows]) else ():
             field, index = watch.channel.field, watch.channel.index
             values = block.fields.get(field)
-            if values is None or values.dtype.kind == "O" or (values.ndim == 2) != (index is not None):
-                continue
-            if index is not None and index >= values.shape[1]:
+            if values is None or not _holds(values, index):
+                yield from watch.check(time[rows], np.full(len(time[rows]), np.nan))
                 continue
             if is_plain and field not in extremes:
                 lines = np.ascontiguousarray(values.reshape(len(values), -1).T)
                 extremes[field] = (lines.min(axis=1).tolist(), lines.max(axis=1).tolist())
             if not (is_plain and watch.passes(recent, *(own[index or 0] for own in extremes[field]))):
-                yield from watch.check(
-                    time[rows], as_float(values[rows] if index is None else values[rows, index])
-                )
+                own = values[rows] if index is None else values[rows, index]
+                yield from watch.check(time[rows], own if own.dtype.kind == "f" else as_float(own))
 
     def match(self, topic: str) -> Iterator[Finding]:
         """Fits a topic's watches to its fields and the dictionary, and clears those that go."""
@@ -184,12 +226,22 @@ class LimitChecker:
         for name, limit in self._history.dictionary.limits.items():
             if limit.enabled is not False and name not in self._elsewhere:
                 for channel in channels.find(limit.channel or "", info):
-                    watch = old.pop((name, channel.name), None) or _Watch(name, limit, channel)
+                    watch = old.pop((name, channel.name), None) or _Watch(
+                        name, limit, channel, self._may_be_blank(topic)
+                    )
                     watch.channel = channel
                     watch.configure(name, limit)
                     new[name, channel.name] = watch
         self._watches[topic] = new
-        yield from (Finding(watch.kind, self._history.end, None) for watch in old.values())
+        for watch in old.values():
+            yield from (Finding(kind, self._history.end, None) for kind in (watch.kind, watch.blindness))
+
+    def _may_be_blank(self, topic: str) -> bool:
+        """A formula may say that it has no value. Built-in channels have their own monitors."""
+        formula = self._history.dictionary.derived.get(topic.rpartition("/")[2])
+        return is_derived(topic) and (
+            formula is None or re.search(r"\bnan\b", formula.expression) is not None
+        )
 
     def lapse(self, newest: dict[str, float]) -> Iterator[Finding]:
         """Clears alarms on derived channels that ended while their vehicles went on, as errors do."""
@@ -204,3 +256,10 @@ class LimitChecker:
                     if now - watch.latest > wait:
                         watch.levels = Levels()
                         yield Finding(watch.kind, watch.latest + wait, None)
+
+
+def _holds(values: Array, index: int | None) -> bool:
+    """Whether a field has numbers at that index; with None, single ones."""
+    if values.dtype.kind == "O":
+        return False
+    return values.ndim == 1 if index is None else values.ndim == 2 and index < values.shape[1]

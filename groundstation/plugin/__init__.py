@@ -1,10 +1,11 @@
 """The public interface for plugins. A plugin exposes one Testbed. Import from here, not from the modules."""
 
 from groundstation.errors import UserError
+from groundstation.formation.situation import Chief, Scheduled, Situation, VehicleState
 from groundstation.link.vehicle import Command, Rejected, Vehicle
-from groundstation.plugin.flights import Connect, Fault, Flight, Model, Preview, Scenario, Tuning
+from groundstation.plugin.analyses import Drawing, Identification, Identified, Parameter, Shape, View
 from groundstation.plugin.importers import Importer
-from groundstation.plugin.mirrors import (
+from groundstation.plugin.mirror_interface import (
     Mirror,
     MirrorOutput,
     MirrorSpec,
@@ -12,11 +13,10 @@ from groundstation.plugin.mirrors import (
     record_difference,
     report_divergence,
 )
-from groundstation.plugin.readings import Drawing, Identification, Identified, Parameter, Shape, View
+from groundstation.plugin.simulators import Connect, Fault, Flight, Model, Preview, Scenario, Tuning
 from groundstation.plugin.testbed import Testbed
 from groundstation.plugin.uploads import ControlLoop, Uploads, parse_upload, read_upload, uploads_on_board
 from groundstation.telemetry.queries import Table
-from groundstation.telemetry.situation import Chief, Scheduled, Situation, VehicleState
 
 __all__ = [
     "Chief",

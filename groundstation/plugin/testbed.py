@@ -5,10 +5,10 @@ from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from groundstation.plugin.flights import Model, Scenario
+from groundstation.plugin.analyses import Identification, View
 from groundstation.plugin.importers import Importer
-from groundstation.plugin.mirrors import MirrorSpec
-from groundstation.plugin.readings import Identification, View
+from groundstation.plugin.mirror_interface import MirrorSpec
+from groundstation.plugin.simulators import Model, Scenario
 from groundstation.plugin.uploads import ControlLoop
 
 

@@ -9,10 +9,10 @@ import msgspec
 
 from groundstation.errors import UserError
 from groundstation.files.toml import convert, pop_key, read_toml
+from groundstation.formation.situation import VehicleState
 from groundstation.gnc.lq import Pid, Plant
 from groundstation.link.vehicle import Command, Rejected, Vehicle
 from groundstation.link.wire import content_hash
-from groundstation.telemetry.situation import VehicleState
 
 T = TypeVar("T")
 Plan = TypeVar("Plan")

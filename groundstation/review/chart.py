@@ -29,10 +29,12 @@ class Chart(msgspec.Struct, frozen=True):
     height: float = 2.5  # inches
     view: tuple[tuple[float, float], tuple[float, float]] | None = None  # the ranges of x and y
     has_rulers: bool = True
+    right: tuple[str, tuple[float, float]] | None = None  # the title and the range of a second axis
+    logarithmic: str = ""  # "x" or "xy": the axes that are so whatever their values; it needs a `view`
 
     @property
     def words(self) -> str:
         """The lettering that comes from users."""
         return "".join(
             [self.title, *self.axes, *(text for one in self.lines for text in (one.label, *one.tags))]
-        )
+        ) + (self.right[0] if self.right else "")

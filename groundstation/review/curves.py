@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from groundstation.review.figures import Figures
+from groundstation.review.key_figures import Figures
 from groundstation.telemetry.block import Array
 from groundstation.telemetry.channels import Channel, find, short_labels
 from groundstation.telemetry.history import History, topic_info
@@ -48,6 +48,7 @@ SEPARATION = Quantity("Separation", ("derived/*/separation/distance",))
 POINTING = Quantity("Pointing error", ("*/pointing/error",), "°", 180 / math.pi)
 SAFETY = Quantity("Passive-safety distance", ("derived/*/elements/safe_distance",))
 DV = Quantity("Δv used", ("*/health/dv_used",), is_total=True)
+PATH_DIFFERENCE = Quantity("Path difference", ("*/state/position[0]",), "mm", 1e3)  # between two runs
 COMPARED = (ERROR, FUEL, SEPARATION, POINTING, SAFETY, DV)
 
 

@@ -9,9 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from groundstation.review import story
-from groundstation.review.effort import effort_of
-from groundstation.review.figures import (
+from groundstation.formation import geometry
+from groundstation.formation.geometry import Member, Samples
+from groundstation.formation.reference import Reference
+from groundstation.formation.tracker_dropouts import Positions
+from groundstation.review import event_summary, grading
+from groundstation.review.consumption import effort_of
+from groundstation.review.coverage import Coverage
+from groundstation.review.key_figures import (
     ChannelFigures,
     ErrorFigures,
     Figures,
@@ -22,20 +27,23 @@ from groundstation.review.figures import (
     VehicleFigures,
     fuel_of,
 )
-from groundstation.review.response import step_response
+from groundstation.review.outcomes import conduct_of
 from groundstation.review.spans import Span, tests_of
-from groundstation.telemetry import geometry
+from groundstation.review.step_response import step_response
 from groundstation.telemetry.block import Array, Block
-from groundstation.telemetry.column import as_float
-from groundstation.telemetry.facts import Facts
-from groundstation.telemetry.gaps import find_gaps
-from groundstation.telemetry.geometry import Member, Samples
+from groundstation.telemetry.column import as_float, is_present
+from groundstation.telemetry.gaps import SHORTEST_GAP
 from groundstation.telemetry.history import History
-from groundstation.telemetry.losses import LossCounter
+from groundstation.telemetry.interpolation import Track
+from groundstation.telemetry.link_statistics import UNREAD
+from groundstation.telemetry.message_loss import Losses
 from groundstation.telemetry.names import derived_topic, is_derived, natural_order, pair_subject
+from groundstation.telemetry.sequence_counter import Hole
 from groundstation.telemetry.series import Series
+from groundstation.telemetry.vehicle_info import Facts
 
 _CONTEXT, _CONTEXT_PERIODS = 60.0, 30  # s, and periods, read on each side of a span
+_FEW_ROWS = 100_000
 _Response = tuple[float | None, float | None]
 
 
@@ -50,13 +58,19 @@ def measure(
     with np.errstate(over="ignore", invalid="ignore"):
         parts = iter(_Measurer(history, spans, packet).parts())
     overall, measured = next(parts), []
-    for test in tests:
-        plan, gains = (
-            name if isinstance(name := test.info.get(key), str) else None for key in ("plan", "gains")
-        )
+    for test, (outcome, reason, card, flown, changes) in zip(tests, conduct_of(history, tests), strict=True):
+        own = next(parts)
+        criteria = list(grading.grade(card.criteria, Figures(**own), outcome)) if card else []
         measured.append(
             TestFigures(
-                **next(parts), plan=plan, gains=gains, steps=[Figures(**next(parts)) for _ in test.steps]
+                **own | flown,
+                changes=changes,
+                queued_as=card.name if card else None,
+                outcome=outcome,
+                outcome_reason=reason,
+                verdict=grading.overall(criteria),
+                criteria=criteria,
+                steps=[Figures(**next(parts)) for _ in test.steps],
             )
         )
     skipped, dropped = (
@@ -75,6 +89,7 @@ class _Measurer:
         self._history, self._spans, self._packet = history, spans, packet
         context = max(_CONTEXT, _CONTEXT_PERIODS * max(history.periods().values(), default=0.0))
         self._range = (spans[0].start - context, spans[0].end + context)
+        self._session = (history.start, history.end)
         self._members: dict[str, Member] = {}
         self._facts = Facts.of(history)
 
@@ -84,9 +99,9 @@ class _Measurer:
         vehicles = {name: self._vehicle(name) for name in sorted(history.vehicles, key=natural_order)}
         pairs = [self._pair(*names) for names in combinations(self._members, 2)]
         told: dict[str, Sequence[Any]] = {
-            "alarms": story.alarms_of(history.events),
-            "commands": story.commands_of(history.events),
-            "notes": story.notes_of(history.events),
+            "alarms": event_summary.alarms_of(history.events),
+            "commands": event_summary.commands_of(history.events),
+            "notes": event_summary.notes_of(history.events),
         }
         channels = {
             series.topic: self._channel(series)
@@ -99,8 +114,8 @@ class _Measurer:
             start, fuel = max(history.start, span.start), fuel_of(own)
             part = {
                 "name": span.name,
-                "start_s": story.known(start),
-                "duration_s": story.known(max(min(history.end, span.end) - start, 0.0)),
+                "start_s": event_summary.known(start),
+                "duration_s": event_summary.known(max(min(history.end, span.end) - start, 0.0)),
                 "vehicles": own,
                 "pairs": [figures[number] for figures in pairs],
                 "channels": {topic: one for topic, figures in channels.items() if (one := figures[number])},
@@ -110,67 +125,118 @@ class _Measurer:
         return parts
 
     def _vehicle(self, name: str) -> list[VehicleFigures]:
-        member, facts, read = Member(), self._facts, partial(self._values, name)
-        for packet, track in ((self._packet, member.state), ("reference", member.reference)):
-            if block := self._rows(f"{name}/{packet}", "position", "scored"):
-                track.add(block)
+        facts, read, member = self._facts, partial(self._values, name), self._member(name)
         if len(sampled := read(self._packet, "position")[0]):
             self._members[name] = member
         effort = effort_of(read, facts.number(name, "mass"), facts.number(name, "thrust"))
-        error, pointing = geometry.control_error([member]), self._pointing(name, member)
-        counted = [
-            self._rows(one.topic, "seq") for one in self._history.vehicles[name] if "seq" in one.columns
-        ]
-        flag_time, flags = read("health", "actuated")
-        scored_from, scored_until = _scored_cycles(member)
-        has_flags = bool(np.isfinite(member.reference.at(member.reference.time)[1]).any())
+        (error, coverage), pointing = self._error([member]), self._pointing(name, member)
+        holes, (flag_time, flags) = self._holes(name), read("health", "actuated")
+        scored_from, scored_until = member.reference.scored_cycles(member.state.period)
+        has_flags = bool(np.isfinite(member.reference.flags(member.reference.time)).any())
+        counts = read("health", "fuel_used")[1]
+        gauged = self._coverage_of(effort.fuel.time) if effort.fuel else None
         figures = []
         for span in self._spans:
             fuel, impulse, dv, seconds = (one and one.spent(span.start, span.end) for one in effort)
             cycles = _rows_in(span, scored_from) if span.prefers_scored else slice(0)
-            limits = (scored_from[cycles], np.minimum(scored_until[cycles], span.end))
+            limits = (
+                scored_from[cycles],
+                np.minimum(scored_until[cycles], min(span.end, self._history.end + member.reference.period)),
+            )
             figures.append(
                 VehicleFigures(
                     len(sampled[_rows_in(span, sampled)]),
-                    sum(_lost(span, one) for one in counted if one) if counted else None,
+                    None
+                    if holes is None
+                    else max(0, sum(one.lost for one in holes if _holds(span, one.time))),
                     fuel,
                     effort.fuel.spent(*limits) if effort.fuel and len(limits[0]) else None,
                     impulse,
                     dv,
                     seconds,
-                    _error_figures(span, error),
-                    _error_figures(span, pointing),
+                    _error_figures(span, error, coverage),
+                    _error_figures(span, *pointing),
                     *_response(self._trusted(span, [name]), [member], error),
                     scored_s=float((limits[1] - limits[0]).sum())
                     if has_flags and span.prefers_scored
                     else None,
                     actuated=bool(flags[_rows_in(span, flag_time)].all()),
+                    fuel_before_kg=float(counts[0])
+                    if span.start == -math.inf and len(counts) and counts[0] > 0
+                    else None,
+                    fuel_coverage=gauged.share(span) if gauged else None,
                 )
             )
         return figures
 
+    def _member(self, name: str) -> Member:
+        member = Member(reference=self._reference(name, "position"))
+        if (block := self._packets(f"{name}/{self._packet}", "position")) and (
+            state := Positions().clean(block)
+        ):
+            member.state.add(state.session_time, state.fields["position"])
+        return member
+
+    def _reference(self, name: str, field: str) -> Reference:
+        reference = Reference(field)
+        if block := self._packets(f"{name}/reference", field, "scored", "velocity"):
+            reference.add(block)
+        is_testing = False
+        for event in (one for one in self._history.events if one.vehicle == name):
+            if event.kind in ("step", "restart"):
+                is_testing = event.kind == "step" and bool(event.detail["test"])
+                if not is_testing:
+                    reference.end_test(event.time)
+        if is_testing:
+            reference.end_test(math.nextafter(self._history.end, math.inf))
+        return reference
+
+    def _holes(self, name: str) -> list[Hole] | None:
+        """None if the vehicle numbers nothing."""
+        losses, numbered = Losses(), [one for one in self._history.vehicles[name] if "seq" in one.columns]
+        if unread := self._rows(derived_topic(name, UNREAD), "packet", "arrival"):
+            for packet, arrival in zip(*(one.tolist() for one in unread.fields.values()), strict=True):
+                losses.note_unread(f"{name}/{packet}", arrival)
+        blocks = [block for one in numbered if (block := self._rows(one.topic, "seq", "boot"))]
+        return losses.add(blocks) if numbered else None
+
+    def _error(self, members: list[Member]) -> tuple[Samples, Coverage]:
+        has_goals = all(len(member.reference.time) for member in members)
+        time = geometry.instants(members, -math.inf if has_goals else math.inf)
+        coverage = Coverage(self._session, time, *(member.reference.time for member in members))
+        between = geometry.control_error(members, coverage.middles)
+        references = [(member.reference, member.state.period) for member in members]
+        coverage.know_error(between.is_known, between.scored, references)
+        return geometry.control_error(members, time).known(), coverage
+
     def _pair(self, first: str, second: str) -> list[PairFigures]:
         pair = [self._members[first], self._members[second]]
-        error, apart = geometry.control_error(pair), geometry.separation(pair)
+        (error, error_coverage), time = self._error(pair), geometry.instants(pair, -math.inf)
+        apart, coverage = geometry.separation(pair, time).known(), Coverage(self._session, time)
+        coverage.know(geometry.separation(pair, coverage.middles).is_known)
         topics = [
             derived_topic(pair_subject(*names), "elements") for names in ((first, second), (second, first))
         ]
         topic = next((one for one in topics if one in self._history.series), topics[0])
-        safety, distance = (
-            self._values(topic.removesuffix("/elements"), "elements", "safe_distance"),
-            apart.norm,
-        )
+        safe_time, safety = self._values(topic.removesuffix("/elements"), "elements", "safe_distance")
+        safe_coverage, distance = self._coverage_of(safe_time), apart.norm
         return [
             PairFigures(
                 first,
                 second,
-                _range(distance[_rows_in(span, apart.time)]),
-                _error_figures(span, error),
-                _range(safety[1][_rows_in(span, safety[0])]),
+                _range(span, apart.time, distance, coverage),
+                _error_figures(span, error, error_coverage),
+                _range(span, safe_time, safety, safe_coverage),
                 *_response(self._trusted(span, [first, second]), pair, error),
             )
             for span in self._spans
         ]
+
+    def _coverage_of(self, time: Array) -> Coverage:
+        """Of a single channel that has values at these times."""
+        coverage = Coverage(self._session, time)
+        coverage.know(_is_spanned(time, coverage.middles))
+        return coverage
 
     def _channel(self, series: Series) -> list[ChannelFigures | None]:
         """Of a formula in the dictionary."""
@@ -195,18 +261,49 @@ class _Measurer:
                 )
         return span
 
-    def _pointing(self, name: str, member: Member) -> Samples:
+    def _pointing(self, name: str, member: Member) -> tuple[Samples, Coverage]:
         """What the vehicle reports; or else the angle between its attitude and its reference's."""
         time, angle = self._values(name, "pointing", "error")
-        if not len(time) or angle.ndim > 1:
-            goal_time, goal = self._values(name, "reference", "attitude")
-            time, own = self._values(name, self._packet, "attitude") if len(goal) else (goal_time, goal)
-            time, rows, goals = np.intersect1d(time, goal_time, return_indices=True)
-            own, goal = own[rows].reshape(-1, 4), goal[goals].reshape(-1, 4)
-            cosine = abs((own * goal).sum(axis=1)) / np.sqrt((own**2).sum(axis=1) * (goal**2).sum(axis=1))
+        reference, period = member.reference, member.state.period
+        is_reported = len(time) > 0 and angle.ndim == 1
+        if not is_reported:
+            reference = self._reference(name, "attitude")
+            time, own = (
+                self._attitudes(name, member) if len(reference.time) else (np.empty(0), np.empty((0, 4)))
+            )
+            goal = reference.at(time, period)
+            with np.errstate(divide="ignore"):
+                cosine = abs((own * goal).sum(axis=1)) / np.sqrt((own**2).sum(axis=1) * (goal**2).sum(axis=1))
             angle = 2 * np.arccos(np.minimum(cosine, 1.0))
-        samples = Samples(time, abs(angle)[:, None], member.reference.at(time)[1] > 0)
-        return samples.where(np.isfinite(angle))
+        coverage = Coverage(self._session, time, reference.time if len(time) else time)
+        is_known = _is_spanned(time, coverage.middles)
+        if not is_reported:
+            is_known &= np.isfinite(reference.at(coverage.middles, period)[:, 0])
+        coverage.know_error(is_known, reference.flags(coverage.middles) > 0, [(reference, period)])
+        return Samples(time, abs(angle)[:, None], reference.flags(time) > 0).known(), coverage
+
+    def _attitudes(self, name: str, member: Member) -> tuple[Array, Array]:
+        """Not those of lost frames."""
+        time, attitude = self._values(name, self._packet, "attitude")
+        attitude, state = attitude.reshape(len(time), 4), member.state
+        if not len(state.time):
+            return time, attitude
+        nearest = np.searchsorted((state.time[1:] + state.time[:-1]) / 2, time)
+        is_seen = ~np.isnan(state.rows[nearest, 0]) & (
+            abs(state.time[nearest] - time) <= max(state.period, SHORTEST_GAP)
+        )
+        return time[is_seen], attitude[is_seen]
+
+    def _packets(self, topic: str, key: str, *others: str) -> Block | None:
+        """With all their fields if some rows lack the key, to tell a lost frame from another part."""
+        series = self._history.series.get(topic)
+        if series is None or key not in series.columns:
+            return None
+        start = -math.inf if len(series) < _FEW_ROWS else self._range[0]  # a set point may be long past
+        block = series.between(start, self._range[1], (key, "converged", "attitude", "stored", *others))
+        if is_present(block.fields[key]).all():
+            return block
+        return series.between(start, self._range[1], series.fields)
 
     def _rows(self, topic: str, *fields: str) -> Block | None:
         series = self._history.series.get(topic)
@@ -223,14 +320,11 @@ class _Measurer:
         return block.session_time[rows], values[rows]
 
 
-def _scored_cycles(member: Member) -> tuple[Array, Array]:
-    """Each scored reference holds until the next; the last before a gap, for as long as is usual."""
-    time = member.reference.time
-    intervals = np.diff(time)
-    usual = float(np.median(intervals)) if len(intervals) else 0.0
-    lasting = np.append(np.where(find_gaps(intervals), usual, intervals), usual)[: len(time)]
-    scored = member.reference.at(time)[1] > 0
-    return time[scored], (time + lasting)[scored]
+def _is_spanned(time: Array, moments: Array) -> Array:
+    """Whether each moment lies between two samples with no gap between them."""
+    track = Track(1)
+    track.add(time, np.zeros((len(time), 1)))
+    return np.isfinite(track.at(moments)[:, 0])
 
 
 def _rows_in(span: Span, time: Array) -> slice:
@@ -247,18 +341,20 @@ def _holds(span: Span, time: float | None) -> bool:
     return span.start <= time < span.end or (time == span.end and span.has_end)
 
 
-def _range(values: Array) -> Range | None:
-    return Range(float(values.min()), float(values.max())) if len(values) else None
+def _range(span: Span, time: Array, values: Array, coverage: Coverage) -> Range | None:
+    values = values[_rows_in(span, time)]
+    return Range(float(values.min()), float(values.max()), coverage.share(span)) if len(values) else None
 
 
-def _error_figures(span: Span, samples: Samples) -> ErrorFigures | None:
+def _error_figures(span: Span, samples: Samples, coverage: Coverage) -> ErrorFigures | None:
     samples = samples.where(_rows_in(span, samples.time))
-    norm = (samples.where(samples.scored) if span.prefers_scored and samples.scored.any() else samples).norm
-    if not len(norm):
+    is_scored = span.prefers_scored and bool(samples.scored.any())
+    if not len(norm := (samples.where(samples.scored) if is_scored else samples).norm):
         return None
     peak = float(norm.max())
     shares = norm / (peak or 1.0)  # so that a wild value cannot overflow
-    return ErrorFigures(peak * float(shares.mean()), peak * float(np.sqrt(np.mean(shares**2))), peak)
+    mean, rms = peak * float(shares.mean()), peak * float(np.sqrt(np.mean(shares**2)))
+    return ErrorFigures(mean, rms, peak, coverage.share(span, is_scored))
 
 
 def _response(span: Span, members: list[Member], error: Samples) -> _Response:
@@ -281,11 +377,5 @@ def _response(span: Span, members: list[Member], error: Samples) -> _Response:
 
 
 def _relative(members: list[Member], time: Array) -> Array:
-    positions = [member.state.at(time)[0] for member in members]
+    positions = [member.state.at(time) for member in members]
     return positions[0] if len(positions) == 1 else positions[1] - positions[0]
-
-
-def _lost(span: Span, block: Block) -> int:
-    counter, time = LossCounter(), block.session_time
-    counter.add(block if span.start == -math.inf else block.take((time >= span.start) & (time <= span.end)))
-    return counter.lost

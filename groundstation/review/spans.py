@@ -17,7 +17,7 @@ class Span:
     has_end: bool = True  # whether a sample at `end` belongs to it, and not to what follows
     prefers_scored: bool = True  # whether its errors cover only the scored samples, if it has any
     steps: list["Span"] = field(default_factory=list)
-    info: dict[str, object] = field(default_factory=dict)  # of a test: the `info` packet while it ran
+    vehicles: list[str] = field(default_factory=list)  # of a test: those that took part
 
 
 def tests_of(history: History) -> list[Span]:
@@ -33,6 +33,7 @@ def tests_of(history: History) -> list[Span]:
             numbers = {}
         if number or event.vehicle in numbers:
             numbers[event.vehicle] = number
+            tests[-1].vehicles = list(numbers)
             if number and event.vehicle == next(iter(numbers)):
                 _add_step(history, tests[-1], event)
             elif not any(numbers.values()):
@@ -48,20 +49,12 @@ def _close(test: Span, time: float) -> None:
 
 
 def _add_step(history: History, test: Span, event: Event) -> None:
-    def packet(name: str) -> dict[str, object]:
-        """The first one at or after the step's start; or failing that, the last before."""
-        series = history.series.get(f"{event.vehicle}/{name}")
-        times = series.between(event.time, event.time + _NAMED_WITHIN, ()).session_time if series else ()
-        if not (len(times) or name == "info"):
-            return {}
-        row = history.answer(Latest(f"{event.vehicle}/{name}", min(times, default=event.time), fill=True))
-        return row.values if row else {}
-
-    if not test.info:
-        test.info = packet("info")
     if test.steps:
         test.steps[-1].end, test.steps[-1].has_end = event.time, False
     if step := event.detail["maneuver"]:
-        kind = packet("progress").get("step")
+        series = history.series.get(topic := f"{event.vehicle}/progress")
+        times = series.between(event.time, event.time + _NAMED_WITHIN, ()).session_time if series else ()
+        row = history.answer(Latest(topic, min(times), fill=True)) if len(times) else None
+        kind = row.values.get("step") if row else None
         name = f"Step {step:g}" + (f" ({kind})" if isinstance(kind, str) else "")
         test.steps.append(Span(name, event.time, history.end, prefers_scored=False))

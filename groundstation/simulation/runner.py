@@ -11,21 +11,22 @@ from groundstation.errors import UserError
 from groundstation.link.radio import Radio, Transport
 from groundstation.link.vehicle import Command, Rejected, Vehicle
 from groundstation.plugin import Fault, Scenario
+from groundstation.plugin_loader import PluginFailure, catalogue, cause
 from groundstation.simulation import faults
-from groundstation.simulation.bench import Collector, schedule
-from groundstation.telemetry.frames import Frames
-from groundstation.testbeds import PluginFailure, catalogue, cause
+from groundstation.simulation.offline_link import Collector, schedule
+from groundstation.telemetry.raw_frames import Frames
 
 T = TypeVar("T")
 _SOURCE = "sim"
 _BATCH = 1000  # messages
 _LONGEST_BATCH = 150  # steps
 _LONGEST_DEAF = 0.25  # s between looks for commands, however long a step takes
+_WHILE_PAUSED = 0.02  # s between them
 _LONGEST_CATCH_UP = 1.0  # s; after a longer stall, such as a suspended laptop, the flight just goes on
 
 
 @dataclass(frozen=True)
-class Sortie:
+class FlightOptions:
     """How a scenario is to be flown."""
 
     seed: int = 0
@@ -37,14 +38,14 @@ class _Run:
     """A flight, with its faults injected as they fall due. Raises UserError if one is wrong."""
 
     def __init__(
-        self, scenario: Scenario, sortie: Sortie, link: Transport, boots: Iterator[int | None]
+        self, scenario: Scenario, options: FlightOptions, link: Transport, boots: Iterator[int | None]
     ) -> None:
         self._scenario, self._boots = scenario, boots
-        self._link = faults.FaultyLink(link, sortie.seed)
+        self._link = faults.FaultyLink(link, options.seed)
         self._vehicles: dict[str, Vehicle] = {}
         self._owner = catalogue().owner(scenario)
-        self.flight = self._guarded(scenario.start, sortie.seed, self._connect)
-        texts = (*scenario.given_faults, *sortie.faults)
+        self.flight = self._guarded(scenario.start, options.seed, self._connect)
+        texts = (*scenario.given_faults, *options.faults)
         self._faults = [faults.parse_fault(text, scenario, list(self._vehicles)) for text in texts]
         schedule(link, scenario.given_commands)
 
@@ -85,19 +86,30 @@ class _Run:
 
 
 def fly_on_wire(
-    scenario: Scenario, sortie: Sortie, radio: Radio, speed: Callable[[], float], stop: threading.Event
+    scenario: Scenario,
+    options: FlightOptions,
+    radio: Radio,
+    speed: Callable[[], float],
+    stop: threading.Event,
 ) -> None:
-    """Flies until `stop`: at most for the sortie's duration, or with none to the scenario's natural end."""
-    run = _Run(scenario, sortie, radio, repeat(None))
+    """Flies until `stop`: at most for the duration given, or with none to the scenario's natural end.
+
+    At a speed of 0 it stands still, and only answers commands.
+    """
+    run = _Run(scenario, options, radio, repeat(None))
     flight, due, pace = run.flight, time.perf_counter(), speed()
     while not stop.is_set():
-        if sortie.duration is None:
+        if options.duration is None:
             if flight.time > scenario.duration and not (flight.busy or scenario.waits_for_commands):
                 return
-        elif flight.time > sortie.duration:
+        elif flight.time > options.duration:
             return
         if speed() != pace:  # what it had fallen behind by is not made up at the new speed
             pace, due = speed(), time.perf_counter()
+        if not pace:
+            run.listen()
+            stop.wait(_WHILE_PAUSED)
+            continue
         before = flight.time
         run.step()
         due = max(due + (flight.time - before) / pace, time.perf_counter() - _LONGEST_CATCH_UP)
@@ -107,19 +119,19 @@ def fly_on_wire(
             stop.wait(lead)
 
 
-def check_faults(scenario: Scenario, sortie: Sortie) -> None:
+def check_faults(scenario: Scenario, options: FlightOptions) -> None:
     """Raises UserError if one is wrong."""
-    if sortie.faults:
-        _Run(scenario, sortie, Collector(), count(1))
+    if options.faults:
+        _Run(scenario, options, Collector(), count(1))
 
 
 def fly_offline(
-    scenario: Scenario, sortie: Sortie, link: Collector | None = None, overtime: float = 0.0
+    scenario: Scenario, options: FlightOptions, link: Collector | None = None, overtime: float = 0.0
 ) -> Iterator[Frames]:
     """The messages that the same flight would put on the wire, in batches. `overtime` (s) lets a test end."""
     link = link or Collector()
-    run, steps = _Run(scenario, sortie, link, count(1)), 0
-    flight, end = run.flight, scenario.duration if sortie.duration is None else sortie.duration
+    run, steps = _Run(scenario, options, link, count(1)), 0
+    flight, end = run.flight, scenario.duration if options.duration is None else options.duration
     latest = end + overtime
     while flight.time <= end:
         link.frames.until = flight.time

@@ -1,1 +1,1 @@
-"""The pipeline, the process that runs it live, and the consoles' connection to it."""
+"""The live server: its loop, its consoles' requests, and its processes."""

@@ -11,9 +11,9 @@ from typing import IO
 
 from groundstation.errors import UserError
 from groundstation.link.sockets import free_endpoints
-from groundstation.station import registry
+from groundstation.plugin_loader import catalogue
+from groundstation.station import discovery
 from groundstation.station.settings import Demo, Settings
-from groundstation.testbeds import catalogue
 
 PROGRAM = (sys.executable, "-P", "-m", "groundstation")  # -P: a folder here must not shadow the package
 
@@ -44,7 +44,7 @@ class _Detached:
         code = self._process.poll()
         if code is not None and not self._errors.closed:
             with self._errors:
-                said = _last_line(self._errors)
+                said = last_line(self._errors)
             if code:
                 raise UserError(said or f"It died with code {code}.")
         return code is not None
@@ -55,10 +55,13 @@ class StationProcess(_Detached):
         console = settings.console or "tcp://127.0.0.1:*"
         if console.endswith("*"):
             console = console[:-1] + free_endpoints(1)[0].rpartition(":")[2]
-        self.endpoint, self.demo = registry.from_here(console), settings.demo
+        self.endpoint, self.settings = discovery.from_here(console), settings
         arguments = ["live", "--headless", f"--console={console}"]
         arguments += [f"--keys={settings.keys}"] if settings.keys else []
-        arguments += ["--insecure"] * settings.insecure + ["--second-operator"] * settings.needs_approval
+        if settings.insecure:
+            arguments.append("--insecure")
+        if settings.needs_approval:
+            arguments.append("--second-operator")
         arguments += [f"--telemetry={endpoint}" for endpoint in settings.telemetry]
         arguments += [f"--commands={endpoint}" for endpoint in settings.commands]
         arguments += ["--bind"] if settings.bind else []
@@ -66,7 +69,9 @@ class StationProcess(_Detached):
         if demo := settings.demo:
             arguments += [f"--demo={demo.scenario}", *_flight(demo)]
         arguments += [f"--dictionary={path}" for path in settings.dictionaries]
-        self._before = registry.running()
+        arguments += [f"--link={name}" for name in settings.links]
+        arguments += [f"--testbed={settings.testbed}"] if settings.testbed else []
+        self._before = discovery.running()
         super().__init__(arguments)
 
     def is_ready(self) -> bool:
@@ -77,11 +82,14 @@ class StationProcess(_Detached):
 
     def terminate(self) -> None:
         """As Ctrl+C would, whoever holds command authority."""
-        registry.tell_to_stop(listing) if (listing := self._listing()) else self._process.terminate()
+        if listing := self._listing():
+            discovery.tell_to_stop(listing)
+        else:
+            self._process.terminate()
 
-    def _listing(self) -> registry.Listing | None:
+    def _listing(self) -> discovery.Listing | None:
         port = self.endpoint.rpartition(":")[2]
-        fresh = (listing for listing in registry.running() if listing not in self._before)
+        fresh = (listing for listing in discovery.running() if listing not in self._before)
         return next((listing for listing in fresh if listing.endpoint.rpartition(":")[2] == port), None)
 
     def wait_until_ready(self) -> None:
@@ -110,7 +118,7 @@ class Simulator:
         return (
             None
             if code is None
-            else _last_line(self._errors) or f"The simulator has stopped, with code {code}"
+            else last_line(self._errors) or f"The simulator has stopped, with code {code}"
         )
 
     def set_speed(self, speed: float) -> None:
@@ -123,7 +131,7 @@ class Simulator:
             self._process.terminate()
 
 
-def _last_line(errors: IO[bytes]) -> str:
+def last_line(errors: IO[bytes]) -> str:
     errors.seek(0)
     return errors.read().decode(errors="replace").strip().rpartition("\n")[2].removeprefix("Error: ")
 

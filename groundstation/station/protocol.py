@@ -5,22 +5,23 @@ from typing import Annotated, Any, TypeVar, get_args
 import msgspec
 import numpy as np
 
+from groundstation.alarms.actions import OperatorAction
+from groundstation.alarms.alarm import Alarm
 from groundstation.commanding.authority import Move, Operator
-from groundstation.commanding.checks import Verdict
-from groundstation.commanding.maneuvers import Maneuver
 from groundstation.commanding.orders import Order
-from groundstation.telemetry.actions import OperatorAction
-from groundstation.telemetry.alarms import Alarm
-from groundstation.telemetry.prediction import Prediction
+from groundstation.flight_dynamics.maneuvers import Maneuver
+from groundstation.order_checks.look_ahead import Ahead
+from groundstation.order_checks.verdict import Verdict
+from groundstation.rehearsal.status import FLIGHTS, RehearsalStatus, Rehearsed
+from groundstation.station.settings import Demo
 from groundstation.telemetry.queries import AnyQuery, Query
 
 T = TypeVar("T")
-FLIGHTS = 8  # of a rehearsal, unless more are asked for
 _ARRAY = 1  # the MessagePack extension code
 
 
 class VehicleStatus(msgspec.Struct, frozen=True):
-    age: float  # s since its last packet
+    age: float  # s since its last packet was sent
     stale: bool
     source: str
     clock: float  # s, its own
@@ -28,14 +29,7 @@ class VehicleStatus(msgspec.Struct, frozen=True):
     answering: bool  # on the command link
     ever_answered: bool
     is_target: bool  # of an order that names no vehicles
-
-
-class RehearsalStatus(msgspec.Struct, frozen=True):
-    number: int
-    order: Order
-    flown: int
-    flights: int
-    failure: str | None
+    is_late: bool = False  # it is stale although it is heard
 
 
 class Pacing(msgspec.Struct, frozen=True):
@@ -45,9 +39,22 @@ class Pacing(msgspec.Struct, frozen=True):
     wanted: float
     slowed_for: str  # empty if it is not
     choices: list[float]
+    is_paused: bool
+    demo: Demo
 
 
-class Seat(msgspec.Struct, frozen=True):
+class LinkStatus(msgspec.Struct, frozen=True):
+    name: str
+    whereabouts: str
+    rate: float  # messages a second
+    skipped: int
+    restarts: int  # of its bridge
+    failure: str  # for which nothing can be heard
+    problems: list[str]
+    commands: list[str]
+
+
+class Access(msgspec.Struct, frozen=True):
     """The console that asked, among the others."""
 
     operator: Operator
@@ -72,9 +79,16 @@ class Status(msgspec.Struct, frozen=True):
     events: int
     alarms: list[Alarm]  # the open ones, with their current values
     now: float  # the station's clock
-    seat: Seat
+    access: Access
     rehearsal: RehearsalStatus | None
     pacing: Pacing | None
+    links: list[LinkStatus] = []
+    has_only_links: bool = False  # no other way for commands
+
+    def lack_of(self, command: str) -> str | None:
+        """Why no vehicle can take it, if the link files show that."""
+        is_lacking = self.has_only_links and not any(command in one.commands for one in self.links)
+        return "No link file has this command." if is_lacking else None
 
 
 class Ask(msgspec.Struct, frozen=True, tag=True):
@@ -98,6 +112,7 @@ class Cancel(msgspec.Struct, frozen=True, tag=True):
 
 class Judge(msgspec.Struct, frozen=True, tag=True):
     order: Order
+    ahead: Ahead | None = None  # the queued test that it would start
 
 
 class Place(msgspec.Struct, frozen=True, tag=True):
@@ -110,9 +125,16 @@ class Pace(msgspec.Struct, frozen=True, tag=True):
     speed: float | None  # None slows the demo until the operator has sent something, or chosen a speed
 
 
+class Pause(msgspec.Struct, frozen=True, tag=True):
+    """Of a demo."""
+
+    is_paused: bool
+
+
 class Rehearse(msgspec.Struct, frozen=True, tag=True):
     order: Order | None  # None cancels the one under way
     flights: Annotated[int, msgspec.Meta(ge=1, le=200)] = FLIGHTS
+    ahead: Ahead | None = None
 
 
 class Recall(msgspec.Struct, frozen=True, tag=True):
@@ -157,11 +179,6 @@ class Judged(msgspec.Struct, frozen=True, tag=True):
     verdict: Verdict
 
 
-class Rehearsed(msgspec.Struct, frozen=True, tag=True):
-    status: RehearsalStatus
-    prediction: Prediction | None
-
-
 class Refused(msgspec.Struct, frozen=True, tag=True):
     reason: str
 
@@ -178,6 +195,7 @@ Request = (
     | Judge
     | Place
     | Pace
+    | Pause
     | Rehearse
     | Recall
     | Hand

@@ -28,3 +28,5 @@ class Settings:
     keys: Path | None = None  # the folder of the keys that consoles need
     insecure: bool = False  # serve consoles beyond loopback with no keys
     needs_approval: bool = False  # from a second operator
+    links: tuple[str, ...] = ()  # link files, or the names of saved or shipped ones
+    testbed: str | None = None  # a testbed file or its name, in place of the one that each link names

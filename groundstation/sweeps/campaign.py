@@ -1,8 +1,7 @@
-"""Flies what a sweep still lacks, and sums up each point."""
+"""Flies what a sweep still lacks, and sums up each point. The file of flights is only ever appended to."""
 
 import hashlib
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from statistics import fmean, stdev
 from typing import Any
@@ -55,9 +54,11 @@ class Campaign:
         except OSError as error:
             raise UserError(f"Cannot use the folder {folder}: {error.strerror}.") from error
         for text in lines:
-            with suppress(msgspec.DecodeError, UnicodeError):  # an interruption may have cut it short
+            try:
                 line = msgspec.json.decode(text, type=_Line)
-                self._flown[line.key] = line.outcome
+            except (msgspec.DecodeError, UnicodeError):
+                continue  # an interruption may have cut it short; that flight is flown again
+            self._flown[line.key] = line.outcome
         self.flights = list(dict.fromkeys(one for own in self._requests.values() for one in own))
         self.missing = [one for one in self.flights if _key(one) not in self._flown]
 
@@ -66,7 +67,8 @@ class Campaign:
             return
         total = len(self.flights)
         with self._file.open("ab", buffering=0) as file:
-            file.write(b"\n" * bool(file.tell()))
+            if file.tell():  # the last line may have been cut short
+                file.write(b"\n")
             for done, (request, encoded) in enumerate(workers(self.missing), total - len(self.missing) + 1):
                 outcome = self._flown[_key(request)] = msgspec.json.decode(encoded, type=Outcome)
                 file.write(msgspec.json.encode(_Line(_key(request), outcome)) + b"\n")

@@ -13,13 +13,13 @@ from groundstation.errors import UserError
 from groundstation.files.toml import convert
 from groundstation.link.decoder import Decoder
 from groundstation.link.vehicle import Rejected
-from groundstation.review.figures import ErrorFigures
+from groundstation.plugin_loader import catalogue
+from groundstation.review.key_figures import ErrorFigures
 from groundstation.review.metrics import measure
-from groundstation.simulation.runner import Sortie, fly_offline
-from groundstation.telemetry.clocks import Clocks
+from groundstation.simulation.runner import FlightOptions, fly_offline
+from groundstation.telemetry.clocks.session import Clocks
 from groundstation.telemetry.history import History
 from groundstation.telemetry.queries import Latest
-from groundstation.testbeds import catalogue
 
 _LONGEST = 20  # times the scenario's own duration
 _PACKETS = (b"/truth", b"/state", b"/reference", b"/health", b"/pointing")
@@ -54,10 +54,12 @@ def fly(encoded: bytes) -> bytes:
 def fingerprint(scenario: str) -> str:
     """Of the code that flies and measures, so that results of other code are never mixed in."""
     digest, core = hashlib.sha256(), Path(groundstation.__file__).parent
-    folders = [
-        core / name for name in ("gnc", "link", "plugin", "review", "simulation", "sweeps", "telemetry")
-    ]
-    own = catalogue().testbeds[catalogue().owner(catalogue().scenario(scenario))].folder
+    packages = ["formation", "free_flyers", "gnc", "link", "plugin", "review", "simulation", "sweeps"]
+    packages += ["telemetry", "testbed_files"]
+    folders = [core / name for name in packages]
+    own = catalogue().testbeds[owner := catalogue().owner(catalogue().scenario(scenario))].folder
+    if described := catalogue().described.get(owner):
+        digest.update(msgspec.json.encode(described.file))
     for folder in filter(None, (*folders, own)):
         for path in sorted(folder.rglob("*.py"), key=Path.as_posix):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
@@ -70,17 +72,16 @@ def _fly(request: Request) -> Outcome:
     assert scenario.tuning
     plan, gains = (convert(request.uploads[kind], getattr(testbed, kind), kind) for kind in ("plan", "gains"))
     tuned = replace(scenario, start=scenario.tuning.start(plan, gains))
-    history, decoder = History(), Decoder(lambda topic, reason: None)
-    clocks = Clocks(lambda *shift: None, lambda topic: None)
-    sortie = Sortie(request.seed, faults=tuple(request.faults))
-    for frames in fly_offline(tuned, sortie, overtime=_LONGEST * scenario.duration):
+    history, decoder = History(), Decoder()
+    clocks = Clocks()
+    options = FlightOptions(request.seed, faults=tuple(request.faults))
+    for frames in fly_offline(tuned, options, overtime=_LONGEST * scenario.duration):
         kept = [number for number, topic in enumerate(frames.topics) if topic.endswith(_PACKETS)]
         for block in clocks.place(decoder.decode(frames.take(kept)), frames.until):
             history.append(block)
     for vehicle in history.vehicles:  # its test would have ended early, with a flattering error
-        if (health := history.answer(Latest(f"{vehicle}/health", history.end))) and health.values.get(
-            "fuel_left"
-        ) == 0:
+        health = history.answer(Latest(f"{vehicle}/health", history.end))
+        if health and health.values.get("fuel_left") == 0:
             return Outcome(failure=f"{vehicle} ran out of fuel.")
     has_truth = any(topic.endswith("/truth") for topic in history.series)
     figures = measure(history, packet="truth" if has_truth else "state")

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from groundstation.commanding.content import inline
+from groundstation.commanding.upload_content import inline
 from groundstation.review.chart import Chart, Line
 from groundstation.review.colours import ON_LIGHT
-from groundstation.review.grids import Column, Grid
+from groundstation.review.figure_tables import Column, Grid
 from groundstation.review.reports.document import Document
 from groundstation.review.reports.saving import save
 from groundstation.sweeps.campaign import Result
-from groundstation.sweeps.study import Study
+from groundstation.sweeps.study import Study, testbed_of
 
 _MOST_TAGS = 40
 
@@ -58,6 +58,8 @@ def publish(study: Study, kind: str, results: Sequence[Result], folder: Path) ->
         f"Simulated: {study.scenario}, {study.seeds} seeds from 0 at each point. Errors and fuel "
         "cover the scored steps. Bars are one standard deviation over the seeds."
     )
+    if (model := testbed_of(study).model) and model.caveats:
+        method += f" In this model, {'; '.join(model.caveats)}."
     chart = Chart(title, ("Fuel per vehicle (g)", heading), lines, may_be_logarithmic=True, height=4.4)
     document = Document(title, [chart, method, as_grid(study, kind, results)])
     names = ("sweep.html", "pareto.png", "pareto.svg", "points.csv")
@@ -66,5 +68,7 @@ def publish(study: Study, kind: str, results: Sequence[Result], folder: Path) ->
 
 def _error_axis(study: Study, kind: str, results: Sequence[Result]) -> tuple[str, float]:
     least = min((one.error for one in results if one.error is not None), default=0.0)
-    unit, scale = ("°", 180 / math.pi) if kind == "pointing" else ("m", 1.0) if least > 1 else ("mm", 1000.0)
+    unit, scale = ("m", 1.0) if least > 1 else ("mm", 1000.0)
+    if kind == "pointing":
+        unit, scale = "°", 180 / math.pi
     return f"{kind.capitalize()} error, {study.statistic.replace('rms', 'RMS')} ({unit})", scale

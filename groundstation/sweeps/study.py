@@ -11,15 +11,15 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from groundstation.commanding.content import read_inline, set_value, value_at, without_nulls
-from groundstation.commanding.design import GainDraft
 from groundstation.commanding.order_files import UploadKind, read_content, save_upload, validate
+from groundstation.commanding.upload_content import read_inline, set_value, value_at, without_nulls
 from groundstation.errors import UserError
-from groundstation.files import places
+from groundstation.files import folders
 from groundstation.files.toml import convert, read_toml
 from groundstation.plugin import Testbed
-from groundstation.simulation.runner import Sortie, check_faults
-from groundstation.testbeds import catalogue
+from groundstation.plugin_loader import catalogue
+from groundstation.simulation.runner import FlightOptions, check_faults
+from groundstation.tuning.gain_design import GainDraft
 
 FORMAT_VERSION = 1
 MOST_FLIGHTS = 100_000
@@ -48,15 +48,19 @@ class Point:
 
 
 def load_study(name: str, varied: Sequence[str] = ()) -> Study:
-    """A file, a shipped study or a scenario. Each of `varied` is one more axis, as KEY=A,B,C."""
+    """A file, a shipped study, a scenario or a testbed. Each of `varied` is one more axis, as KEY=A,B,C."""
     if name.casefold() in catalogue().scenarios:
         study = Study(name.casefold())
+    elif name.casefold() in catalogue().described or _is_testbed(Path(name)):
+        study = Study(catalogue().scenario(name).name)
     else:
         try:
-            path = places.find_toml(name, "study or scenario", *catalogue().folders("studies"))
+            path = folders.find_toml(name, "study or scenario", *catalogue().folders("studies"))
         except UserError as error:
             raise UserError(f"{error} `groundstation scenarios` lists the scenarios.") from error
         study = convert(read_toml(path, FORMAT_VERSION), Study, path)
+        if (own_testbed := path.parent / study.scenario).is_file():
+            study = msgspec.structs.replace(study, scenario=catalogue().scenario(str(own_testbed)).name)
         beside = {kind: path.parent / own for kind in _KINDS if (own := getattr(study, kind))}
         files = {kind: str(file) for kind, file in beside.items() if file.is_file()}
         study = msgspec.structs.replace(study, name=study.name or path.stem, **files)
@@ -65,12 +69,10 @@ def load_study(name: str, varied: Sequence[str] = ()) -> Study:
         key, equals, values = text.partition("=")
         if not equals:
             raise UserError(f"--vary {text}: write it as gains.relative.kp=0.2,0.4,0.8.")
-        is_words = "[" not in values and "{" not in values
-        listed = (
-            [_word(one.strip(), text) for one in values.split(",")]
-            if is_words
-            else read_inline(f"[{values}]", text)
-        )
+        if "[" in values or "{" in values:
+            listed = read_inline(f"[{values}]", text)
+        else:
+            listed = [_word(one.strip(), text) for one in values.split(",")]
         axes.append({key.strip(): listed})
     return msgspec.structs.replace(study, vary=[*study.vary, *axes])
 
@@ -86,7 +88,7 @@ def points_of(study: Study) -> list[Point]:
         raise UserError(
             f"{study.scenario} cannot be swept: it does not fly a plan of its own from the start."
         )
-    check_faults(catalogue().scenario(study.scenario), Sortie(faults=tuple(study.faults)))
+    check_faults(catalogue().scenario(study.scenario), FlightOptions(faults=tuple(study.faults)))
     base: dict[str, dict[str, Any]] = {}
     for kind in _KINDS:
         name = getattr(study, kind) or str(getattr(tuning, kind))
@@ -118,6 +120,10 @@ def save_point(study: Study, point: Point, kind: str, path: Path) -> None:
     name = f"{(study.name or study.scenario)[:60]}, point {point.number}"
     content = without_nulls(point.uploads[kind]) | ({"name": name} if "name" in point.uploads[kind] else {})
     save_upload(path, testbed_of(study).name, content)
+
+
+def _is_testbed(path: Path) -> bool:
+    return path.is_file() and "vehicles" in map(str.casefold, read_toml(path, FORMAT_VERSION))
 
 
 def _word(text: str, source: str) -> Any:

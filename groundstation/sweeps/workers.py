@@ -34,10 +34,8 @@ def locally(requests: Sequence[bytes], jobs: int | None = None) -> Results:
 
 
 def on_cluster(requests: Sequence[bytes], scheduler: str) -> Results:
-    try:
-        import distributed
-    except ImportError as error:
-        raise UserError('--scheduler needs Dask. Install it with: pip install ".[cluster]"') from error
+    import distributed
+
     try:
         client = distributed.Client(scheduler, timeout=_PATIENCE, set_as_default=False)
     except (OSError, ValueError) as error:

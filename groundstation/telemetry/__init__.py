@@ -1,1 +1,1 @@
-"""Blocks of samples, the History that holds them, and what is derived from them."""
+"""Blocks of samples, their clocks, and the History that holds them."""

@@ -1,6 +1,7 @@
 """The unit of work of every stage after decoding."""
 
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -58,3 +59,21 @@ class Block:
         """False for the rows that were sent late, from onboard storage."""
         stored = self.fields.get("stored")
         return np.ones(len(self), bool) if stored is None else np.asarray(stored != 1)
+
+
+def joined(blocks: list[Block]) -> list[Block]:
+    """Neighbours of the same topic and form as one, since later stages pay by the block."""
+    if len(blocks) < 2:
+        return blocks
+    forms = groupby(
+        blocks,
+        lambda one: (one.topic, [(name, own.dtype, own.shape[1:]) for name, own in one.fields.items()]),
+    )
+    return [Block.join(list(run)) for _, run in forms]
+
+
+def group_by_vehicle(blocks: list[Block]) -> dict[str, list[Block]]:
+    groups: dict[str, list[Block]] = {}
+    for block in blocks:
+        groups.setdefault(block.vehicle, []).append(block)
+    return groups

@@ -11,7 +11,7 @@ from groundstation.telemetry.queries import FieldInfo, Row, TopicInfo
 
 @dataclass(frozen=True)
 class Channel:
-    """One number over time."""
+    """One number, or one text, over time."""
 
     topic: str
     field: str
@@ -19,6 +19,7 @@ class Channel:
     axis: str  # the index as people say it: x, y, z or a number
     units: str
     vehicles: tuple[str, ...]
+    is_text: bool = False
 
     @property
     def name(self) -> str:
@@ -44,13 +45,6 @@ class Channel:
         return value if self.index is None or value is None else value[self.index]
 
 
-def split_name(channel: str) -> tuple[str, str, int | None]:
-    """Topic, field and index."""
-    topic, _, field = channel.rpartition("/")
-    indexed = re.fullmatch(r"(.*)\[([0-9]+)\]", field)
-    return (topic, indexed[1], int(indexed[2])) if indexed else (topic, field, None)
-
-
 def subject(topic: str, vehicles: Sequence[str]) -> str:
     return unescape(" → ".join(vehicles) if vehicles or not is_derived(topic) else topic.split("/")[1])
 
@@ -58,7 +52,7 @@ def subject(topic: str, vehicles: Sequence[str]) -> str:
 def channels_of(topic: TopicInfo, field: FieldInfo) -> Iterator[Channel]:
     units = "" if field.units == "1" else field.units
     if field.length is None:
-        yield Channel(topic.topic, field.name, None, "", units, topic.vehicles)
+        yield Channel(topic.topic, field.name, None, "", units, topic.vehicles, field.is_text)
         return
     axes = AXES.get(field.name, "")
     for index in range(field.length):
@@ -66,20 +60,22 @@ def channels_of(topic: TopicInfo, field: FieldInfo) -> Iterator[Channel]:
         yield Channel(topic.topic, field.name, index, axis, units, topic.vehicles)
 
 
-def find(pattern: str, topics: Mapping[str, TopicInfo]) -> list[Channel]:
-    """The numeric channels that match. A list's name with no index matches all its elements."""
+def find(pattern: str, topics: Mapping[str, TopicInfo], with_text: bool = False) -> list[Channel]:
+    """The channels that match. A list's name with no index matches all its elements."""
     if not pattern:
         return []
-    exact = _find(pattern, topics, re.NOFLAG)
-    return exact or _find(pattern, topics, re.IGNORECASE)
+    exact = _find(pattern, topics, with_text, re.NOFLAG)
+    return exact or _find(pattern, topics, with_text, re.IGNORECASE)
 
 
-def _find(pattern: str, topics: Mapping[str, TopicInfo], flags: re.RegexFlag) -> list[Channel]:
+def _find(
+    pattern: str, topics: Mapping[str, TopicInfo], with_text: bool, flags: re.RegexFlag
+) -> list[Channel]:
     matches = re.compile("[^/]*".join(map(re.escape, re.split(r"\*+", pattern))), flags).fullmatch
     found: list[Channel] = []
     for topic in sorted(topics, key=natural_order):
         for field in topics[topic].fields:
-            if field.is_text:
+            if field.is_text and not with_text:
                 continue
             if matches(f"{topic}/{field.name}"):
                 found += channels_of(topics[topic], field)
@@ -92,12 +88,11 @@ def short_labels(channels: Sequence[Channel], titled: bool) -> list[str]:
     """Only the words that tell the channels apart; and the field too, if no title names it."""
     words = [channel.words for channel in channels]
     varies = [len({one[place] for one in words}) > 1 for place in range(4)]
-    shown = (True, varies[1], varies[2] or not titled, True)
-    return [
-        " ".join(
-            word
-            for place, word in enumerate(one)
-            if word and (shown[place] or (place == 1 and not titled and is_derived(channel.topic)))
+    labels = []
+    for channel, (owner, packet, field, axis) in zip(channels, words, strict=True):
+        has_packet = varies[1] or (not titled and is_derived(channel.topic))
+        has_field = (varies[2] or not titled) and channel.plain_name == field
+        labels.append(
+            " ".join(filter(None, (owner, packet if has_packet else "", field if has_field else "", axis)))
         )
-        for channel, one in zip(channels, words, strict=True)
-    ]
+    return labels

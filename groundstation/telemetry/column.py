@@ -36,6 +36,12 @@ def as_float(values: Array) -> Array:
     return np.where(usable, values, np.nan)
 
 
+def is_present(values: Array) -> Array:
+    """Which rows hold anything."""
+    present = ~np.isnan(values) if values.dtype.kind == "f" else values != blank(values.dtype)
+    return np.asarray(present.any(axis=1) if present.ndim > 1 else present, bool)
+
+
 class Column:
     """Rows before `first` are blank and take no room. Rows before `saved` are in the file."""
 
@@ -72,6 +78,13 @@ class Column:
         self._memory[self._size : end] = values if values.shape[1:] == self.shape else self._conform(values)
         self._size = end
 
+    def rewrite(self, start: int, values: Array) -> None:
+        """Replaces all the rows from `start` on. Those that were saved are saved again."""
+        self._memory = np.concatenate([self._memory[: max(0, start - self._start)], values])
+        self._start = min(start, self._start)
+        self._size = len(self._memory)
+        self.saved = min(start, self.saved)
+
     def blanks(self, count: int) -> Array:
         return np.full((count, *self.shape), blank(self.dtype), self.dtype)
 
@@ -89,8 +102,10 @@ class Column:
         split = min(stop, self._start)
         held = max(start, min(split, self.saved)) if self._stored is not None else start
         parts = [self._conform(self._stored[start:held])] if self._stored is not None and held > start else []
-        parts += [self.blanks(split - held)] if split > held else []
-        parts += [recent] if len(recent) else []
+        if split > held:
+            parts.append(self.blanks(split - held))
+        if len(recent):
+            parts.append(recent)
         return np.concatenate(parts) if len(parts) > 1 else parts[0]
 
     def take(self, rows: Array) -> Array:

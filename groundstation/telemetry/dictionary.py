@@ -23,6 +23,8 @@ _TAKEN = (
 Positive = Annotated[float, Meta(gt=0)]
 NotNegative = Annotated[float, Meta(ge=0)]
 Role = Literal["plain", "cause", "safety", "symptom"]
+ClockKind = Literal["measured", "shared", "own", "arrival", "simulated"]
+ClockUnit = Literal["s", "ms", "us", "ns"]
 
 
 class _Layered(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -88,15 +90,26 @@ class Formula(_Layered, frozen=True):
         Expression(self.expression)
 
 
+class ClockEntry(_Layered, frozen=True):
+    """What the user knows of a clock, in place of what the station would find."""
+
+    kind: ClockKind | None = None
+    unit: ClockUnit | None = None
+
+
 class Dictionary(_Layered, frozen=True):
     packets: dict[str, PacketEntry] = {}
     derived: dict[str, Formula] = {}
     limits: dict[str, Limit] = {}
+    clock: ClockEntry | None = None  # of every vehicle
+    clocks: dict[str, ClockEntry] = {}  # by vehicle
+    topic_prefix: str | None = None  # what comes before the vehicle's name
     # For vehicles that send no `info` packet:
     volume: tuple[float, float, float, float, float, float] | None = None  # m
     radius: Positive | None = None  # m
     tank: Positive | None = None  # kg
     mass: Positive | None = None  # kg
+    keep_out: Positive | None = None  # m, in orbit
 
     def __post_init__(self) -> None:
         for name in self.derived:
@@ -131,6 +144,10 @@ class Dictionary(_Layered, frozen=True):
     def field(self, packet: str, name: str) -> FieldEntry:
         """An exact match, or else one in another letter case."""
         return _look_up(_look_up(self.packets, packet, PacketEntry()).fields, name, FieldEntry())
+
+    def clock_of(self, vehicle: str) -> ClockEntry:
+        own, general = _look_up(self.clocks, vehicle, ClockEntry()), self.clock or ClockEntry()
+        return ClockEntry(own.kind or general.kind or "measured", own.unit or general.unit)
 
     def rate(self, packet: str) -> float | None:
         return _look_up(self.packets, packet, PacketEntry()).rate
@@ -167,10 +184,8 @@ def _merge(below: dict[str, Any], above: dict[str, Any]) -> dict[str, Any]:
     merged, spelled = dict(below), {key.casefold(): key for key in below}
     for key, value in above.items():
         key = key if key in below else spelled.get(key.casefold(), key)
-        whole = not isinstance(value, dict) or key in (
-            "caution",
-            "warning",
-        )  # so that `caution = {}` removes one
+        # So that `caution = {}` removes one.
+        whole = not isinstance(value, dict) or key in ("caution", "warning")
         merged[key] = value if whole else _merge(below.get(key, {}), value)
     return merged
 

@@ -6,8 +6,8 @@ import msgspec
 
 
 class Event(msgspec.Struct, frozen=True):
-    """`kind` is one of: vehicle, restart, step, skipped, command, refusal, authority, prediction, alarm,
-    limits, tank, station, note, import.
+    """`kind` is one of: vehicle, clock, restart, step, skipped, command, refusal, authority, prediction,
+    alarm, limits, tank, assumption, station, demo, note, import.
     """
 
     time: float  # s, session time; NaN before any telemetry

@@ -6,10 +6,10 @@ from typing import Any, cast
 
 import numpy as np
 
-from groundstation.telemetry.block import Array, Block
-from groundstation.telemetry.column import as_float, blank
+from groundstation.telemetry.block import Block
+from groundstation.telemetry.column import as_float, is_present
+from groundstation.telemetry.decimation import EMPTY, envelope
 from groundstation.telemetry.dictionary import Dictionary, standard
-from groundstation.telemetry.envelope import EMPTY, envelope
 from groundstation.telemetry.events import Event
 from groundstation.telemetry.names import is_derived, unescape
 from groundstation.telemetry.queries import (
@@ -33,6 +33,7 @@ from groundstation.telemetry.queries import (
     TopicInfo,
 )
 from groundstation.telemetry.series import Series
+from groundstation.telemetry.undecoded import UnreadMessages
 
 _FILL_ROWS = 16
 _EVENTS_AT_ONCE = 1000
@@ -44,18 +45,19 @@ class History:
         self.series: dict[str, Series] = {}
         self.vehicles: dict[str, list[Series]] = {}  # their telemetry, in order of first appearance
         self.events: list[Event] = []
+        self.unread = UnreadMessages()
         self.configuration: dict[str, Any] = {}
         self.dictionary = standard()
         self.start = math.nan  # s, session time of the telemetry
         self.end = math.nan
-        self._revision = 0
+        self.revision = 0  # changes with its topics, their fields, and the dictionary
 
     def add(self, series: Series) -> None:
         self.series[series.topic] = series
         if not is_derived(series.topic):
             self.vehicles.setdefault(series.vehicles[0], []).append(series)
         self._extend(series)
-        self._revision += 1
+        self.revision += 1
 
     def append(
         self, block: Block, about: tuple[str, ...] = (), units: Mapping[str, str] | None = None
@@ -70,16 +72,24 @@ class History:
             self._label(series)
         self._extend(series)
 
+    def retime(self, topics: Iterable[str], since: float, shift: float) -> None:
+        """Gives a clock's first rows their final session time. What was derived from them stays."""
+        for topic in topics:
+            self.series[topic].retime(since, shift)
+        self.start = self.end = math.nan
+        for series in self.series.values():
+            self._extend(series)
+
     def use(self, dictionary: Dictionary) -> None:
         self.dictionary = dictionary
-        self._revision += 1
+        self.revision += 1
         for series in self.series.values():
             self._label(series)
 
     def forget(self, derived_topics: Iterable[str]) -> None:
         for topic in derived_topics:
             del self.series[topic]
-        self._revision += 1
+        self.revision += 1
 
     def answer(self, query: Query[Answer]) -> Answer:
         return cast(Answer, self._answer(query))
@@ -103,9 +113,9 @@ class History:
                 topics = {topic: _stock(series) for topic, series in self.series.items()}
                 return Holdings(topics, len(self.events), self.configuration)
             case Slice(topic, column, start, stop):
-                return Page(
-                    self.series[topic].columns[column].read(max(0, start), min(stop, start + _MOST_ROWS))
-                )
+                kept = self.series[topic].columns.get(column) if topic in self.series else None
+                rows = max(0, start), min(stop, start + _MOST_ROWS)
+                return Page(np.empty(0) if kept is None else kept.read(*rows))
         raise TypeError(f"not a query: {query!r}")
 
     def period(self, vehicle: str) -> float:
@@ -119,11 +129,11 @@ class History:
         return {vehicle: self.period(vehicle) for vehicle in self.vehicles}
 
     def _outline(self, query: Survey) -> Outline:
-        known = query.revision == self._revision
+        known = query.revision == self.revision
         topics = None if known else [topic_info(one) for one in self.series.values()]
         events = self.events[query.events : query.events + _EVENTS_AT_ONCE]
         dictionary = None if known else self.dictionary
-        return Outline(self.start, self.end, self.periods(), self._revision, topics, dictionary, events)
+        return Outline(self.start, self.end, self.periods(), self.revision, topics, dictionary, events)
 
     def _label(self, series: Series) -> None:
         packet = series.topic.rpartition("/")[2]
@@ -133,7 +143,7 @@ class History:
             series.units[name] = entry.units or series.units[name]
             series.descriptions[name] = entry.description or ""
         series.revision += 1
-        self._revision += 1
+        self.revision += 1
 
     def _extend(self, series: Series) -> None:
         if series.start <= series.end and not is_derived(series.topic):
@@ -196,9 +206,3 @@ def _table(series: Series | None, query: Rows) -> Table:
     columns = {name: series.columns[name] for name in query.fields or series.fields if name in series.columns}
     fields = {name: as_float(one.take(rows))[order] for name, one in columns.items() if one.dtype.kind != "O"}
     return Table(time[order], fields, float(time[-1] - series.columns["time"].take(rows[-1:])[0]))
-
-
-def is_present(values: Array) -> Array:
-    """Which rows hold anything."""
-    present = ~np.isnan(values) if values.dtype.kind == "f" else values != blank(values.dtype)
-    return np.asarray(present.any(axis=1) if present.ndim > 1 else present, bool)

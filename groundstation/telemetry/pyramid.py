@@ -44,8 +44,9 @@ class Pyramid:
                 self.levels.append(Column(np.dtype(float), (2, *self.column.shape), below.first // FAN))
             above = self.levels[level]
             while count := min(len(below) // FAN - len(above), max(1, _STEP_BYTES // FAN // below.row_bytes)):
-                low, high = self._split(level, below.read(len(above) * FAN, (len(above) + count) * FAN))
-                above.append(np.stack([_fold(np.fmin, low), _fold(np.fmax, high)], axis=1))
+                nodes = below.read(len(above) * FAN, (len(above) + count) * FAN)
+                low, high = self._split(level, _side_by_side(nodes))
+                above.append(np.moveaxis(np.array([np.fmin.reduce(low), np.fmax.reduce(high)]), -1, 0))
             below, level = above, level + 1
 
     def bounds(self, level: int, numbers: Array) -> tuple[Array, Array]:
@@ -102,9 +103,8 @@ class Pyramid:
         return values, values
 
 
-def _fold(pick: np.ufunc, values: Array) -> Array:
-    """Each group of rows as one, by halving. NumPy is several times slower at reducing many short groups."""
-    lines = np.ascontiguousarray(values.T)
-    for _ in range(FAN.bit_length() - 1):
-        lines = pick(lines[..., ::2], lines[..., 1::2])
-    return lines.T
+def _side_by_side(values: Array) -> Array:
+    """By place in its group, with the groups last. NumPy is several times slower at many short groups."""
+    return np.ascontiguousarray(
+        np.moveaxis(values.reshape(len(values) // FAN, FAN, *values.shape[1:]), 0, -1)
+    )

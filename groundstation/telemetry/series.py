@@ -1,4 +1,4 @@
-"""Every row of one topic."""
+"""Every row of one topic. Its columns are of equal length, and in order of arrival."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator
@@ -13,6 +13,8 @@ from groundstation.telemetry.pyramid import FAN, Pyramid
 
 CLOCKS = ("time", "session_time", "received")
 _FLOAT = np.dtype(float)
+_FEW = 256  # rows
+_LARGEST_RETIMING = 0.5  # s
 
 
 class Series:
@@ -51,9 +53,8 @@ class Series:
     def append(self, block: Block) -> bool:
         """Adds the rows, and says whether a column was added or widened."""
         is_wider = False
-        if (
-            form := [(name, one.dtype, one.shape[1:]) for name, one in block.fields.items()]
-        ) == self._plain_form:
+        form = [(name, one.dtype, one.shape[1:]) for name, one in block.fields.items()]
+        if form == self._plain_form:
             for name, values in block.fields.items():
                 self.columns[name].append(values)
         else:
@@ -68,6 +69,22 @@ class Series:
         self.start = min(self.start, float(block.session_time.min()))
         self.end = max(self.end, float(block.session_time.max()))
         return is_wider
+
+    def retime(self, since: float, shift: float) -> None:
+        """Puts the rows received from `since` on at their reading plus `shift`, if they are near that."""
+        count = _FEW
+        while (
+            count < len(self) and self.read(len(self) - count, len(self) - count + 1, ()).received[0] >= since
+        ):
+            count *= 2
+        start = max(0, len(self) - count)
+        rows = self.read(start, len(self), ())
+        is_meant = (rows.received >= since) & (abs(rows.time + shift - rows.session_time) < _LARGEST_RETIMING)
+        times = np.where(is_meant, rows.time + shift, rows.session_time)
+        self.columns["session_time"].rewrite(start, times)
+        self.pyramids.pop("session_time", None)
+        self.start = float(times.min(initial=self.start if start else math.inf))
+        self.end = float(times.max())
 
     def distinct_columns(self) -> Iterator[tuple[str, Column]]:
         clock = self.columns["session_time"]

@@ -20,6 +20,9 @@ class Body:
         self.attitude, self.rate = attitude, np.zeros(3)  # from body to Hill axes, and against those
         self.fuel_used, self.fuel_left = 0.0, hardware.TANK
         self.working, self.stuck_until = np.ones(6), np.zeros(6)
+        self.strength = np.ones(6)  # of each thruster, as a share of its rating
+        self.leak, self.leak_until = np.zeros(6), 0.0  # N through each thruster; s
+        self.area, self.yaw_area = orbit.area, 0.0  # m²: in any attitude, and more as its z faces the flow
         self._random = random
         self._firing: dict[int, Floats] = {}  # each open thruster's true direction and strength
 
@@ -27,6 +30,10 @@ class Body:
         """Each thruster opens at `now`, for its time."""
         span = then - now
         on_time = np.maximum(on_time * self.working, np.minimum(self.stuck_until - now, span))
+        if now < self.leak_until:
+            on_time = on_time + span * self.leak / hardware.THRUST
+        if self.yaw_area:
+            self.orbit.area = self.area + self.yaw_area * abs(quaternion.matrix(self.attitude)[1, 2])
         if not on_time.any() or self.fuel_left <= 0:
             self._firing.clear()
             self.orbit.advance(then)
@@ -62,5 +69,5 @@ class Body:
     def _draw(self, number: int) -> Floats:
         nominal = hardware.DIRECTIONS[number]
         aside = self._random.normal(0, hardware.AIM_ERROR / math.sqrt(2), 3) * (nominal == 0)
-        size = self._random.normal(1, hardware.SIZE_ERROR)
+        size = self.strength[number] * self._random.normal(1, hardware.SIZE_ERROR)
         return np.asarray(size * (nominal + aside) / np.linalg.norm(nominal + aside), float)

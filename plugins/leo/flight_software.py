@@ -1,7 +1,7 @@
 """What runs on one satellite: commands, the mode, and telemetry. The chief has no thrusters."""
 
 import math
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 import numpy as np
@@ -10,6 +10,7 @@ from groundstation.gnc.arrays import Floats
 from groundstation.plugin import Command, Rejected, Uploads, Vehicle, parse_upload
 
 from . import hardware, propulsion
+from .crosslink import Crosslink
 from .gain_set import GainSet
 from .navigation import Navigation
 from .pilot import Demand, Estimate, Pilot
@@ -25,14 +26,18 @@ class _Impulse(msgspec.Struct):
     dv: tuple[float, float, float]
 
 
+class _Yaw(msgspec.Struct):
+    angle: Annotated[float, msgspec.Meta(ge=-math.pi, le=math.pi)]
+
+
 class _Mode(msgspec.Struct):
     mode: Literal["autonomous", "ground"]
 
 
 class FlightSoftware:
     def __init__(
-        self, link: Vehicle, slot: int, ring: list[Floats], plan: Plan, gains: GainSet, keep_out: float,
-        navigation: Navigation | None,
+        self, link: Vehicle, slot: int, ring: Crosslink, plan: Plan, gains: GainSet, keep_out: float,
+        navigation: Navigation | None, yaw_area: float = 0.0,
     ) -> None:  # fmt: skip
         self.link, self.navigation = link, navigation
         self.propulsion = propulsion.Propulsion()
@@ -47,6 +52,10 @@ class FlightSoftware:
         link.on("mode", self._switch, check=lambda command: parse_upload(command.args, _Mode))
         link.on("abort", self._abort)
         link.on("impulse", self._burn, check=self._check_impulse)
+        self._yaw_area = yaw_area
+        self.new_attitude: Floats | None = None  # that it is to be turned to, within the tick
+        if yaw_area:
+            link.on("yaw", self._yaw, check=self._check_yaw)
 
     @property
     def pilot(self) -> Pilot | None:
@@ -68,7 +77,7 @@ class FlightSoftware:
     def sense(self, now: float, chief: Floats, measured: Floats, attitude: Floats, rate: Floats) -> None:
         state, is_converged, sigma = np.zeros(6), True, {}
         if self.navigation:
-            kalman = self.navigation.step(now, chief, measured).kalman
+            kalman = self.navigation.step(now, chief, measured, self._uploads.gains.navigation).kalman
             state, is_converged, sigma = kalman.state, kalman.is_converged, {"sigma": kalman.sigma}
         else:
             self.link.publish("orbit", now, position=chief[:3], velocity=chief[3:])
@@ -108,12 +117,9 @@ class FlightSoftware:
 
     def _report(self, now: float, on_time: Floats, fuel_used: float) -> None:
         link, sequencer = self.link, self.sequencer
-        health = (
-            {"test": self._tests, "maneuver": sequencer.number + 1}
-            if sequencer
-            else {"test": 0, "maneuver": 0}
-        )
+        health = {"test": 0, "maneuver": 0}
         if sequencer:
+            health = {"test": self._tests, "maneuver": sequencer.number + 1}
             plan, wanted = sequencer.plan, self.pilot.reference if self.pilot else np.zeros(6)
             link.publish("reference", now, position=wanted[:3], velocity=wanted[3:], scored=1)
             link.publish(
@@ -137,6 +143,7 @@ class FlightSoftware:
                 "keep_out": self._keep_out,
                 "tank": hardware.TANK,
             }
+            facts |= {"yaw_area": self._yaw_area} if self._yaw_area else {}
             facts |= {
                 "range_sigma": hardware.RANGING_SIGMA[0].item(),
                 "angle_sigma": hardware.RANGING_SIGMA[1].item(),
@@ -146,7 +153,7 @@ class FlightSoftware:
     def _check_plan(self, plan: Plan) -> None:
         if self.sequencer:
             raise Rejected("it is in autonomous mode; switch it to ground mode first")
-        plan.check_fits(len(self._ring))
+        plan.check_fits(self._ring.count)
 
     def _check_start(self, command: Command) -> None:
         if self.sequencer:
@@ -170,8 +177,10 @@ class FlightSoftware:
     def _go_to_ground(self, failure: str | None = None) -> None:
         if self.sequencer:
             self.propulsion.stop("")
-        if self._start:
-            self._start.fail(failure) if failure else self._start.complete()
+        if self._start and failure:
+            self._start.fail(failure)
+        elif self._start:
+            self._start.complete()
         self.sequencer = self._start = None
 
     def _abort(self, command: Command) -> None:
@@ -188,6 +197,15 @@ class FlightSoftware:
             raise Rejected("the tank is empty")
         propulsion.check_size(dv)
         return dv
+
+    def _check_yaw(self, command: Command) -> float:
+        if self.sequencer:
+            raise Rejected("it is in autonomous mode; switch it to ground mode first")
+        return parse_upload(command.args, _Yaw).angle
+
+    def _yaw(self, command: Command) -> None:
+        half = self._check_yaw(command) / 2
+        self.new_attitude = np.array([math.sin(half), 0.0, 0.0, math.cos(half)])
 
     def _burn(self, command: Command) -> None:
         self._begin_burn(self._check_impulse(command), command)

@@ -1,4 +1,4 @@
-"""The gains of the sliding-mode law and of the ring law."""
+"""The gains of the sliding-mode law and of the ring law, and the navigation filter's tuning."""
 
 from typing import Annotated
 
@@ -31,6 +31,17 @@ class Sliding(msgspec.Struct, frozen=True):
             raise ValueError("near zero error it would chatter at 1 Hz; lower alpha or beta, or raise gamma")
 
 
+class Navigation(msgspec.Struct, frozen=True):
+    """The onboard filter's tuning. A bias with a 1σ of 0 is not estimated."""
+
+    process_noise: Annotated[float, Meta(gt=0, le=1)] = 1e-12  # m²/s³
+    range_sigma: Annotated[float, Meta(gt=0, le=1e3)] = float(hardware.RANGING_SIGMA[0])  # m
+    angle_sigma: Annotated[float, Meta(gt=0, le=1)] = float(hardware.RANGING_SIGMA[1])  # rad
+    range_bias: Annotated[float, Meta(ge=0, le=1e3)] = 0.0  # m
+    angle_bias: Annotated[float, Meta(ge=0, le=1)] = 0.0  # rad
+    thrust_sigma: Annotated[float, Meta(gt=0, le=1)] = hardware.SIZE_ERROR  # as a share of what is asked
+
+
 class Mode(msgspec.Struct, frozen=True):
     kp: Gain
     kv: Gain
@@ -48,6 +59,7 @@ class GainSet(msgspec.Struct, frozen=True, omit_defaults=True):
     attitude_common: Mode
     attitude_formation: Mode
     sliding: Sliding = Sliding()
+    navigation: Navigation = Navigation()
 
     def __post_init__(self) -> None:
         for loop in control_loops(self):

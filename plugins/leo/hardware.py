@@ -26,5 +26,6 @@ CYCLE = 1.0  # s, of continuous control
 RANGING_SIGMA = np.array([0.1, math.radians(0.01), math.radians(0.01)])
 FIX_SIGMA = np.repeat([10.0, 0.1], 3)  # of the chief's inertial position and velocity
 ATTITUDE_SIGMA, RATE_SIGMA = 1e-4, 1e-5  # rad and rad/s
+CROSSLINK_DELAY, CROSSLINK_LOSS = 1.0, 0.1  # s; and the share of messages
 
 CRAFT = Craft(MASS, THRUST, EXHAUST_SPEED)

@@ -1,14 +1,16 @@
 """The ground's copy of each deputy's filters."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
+import msgspec
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
 from groundstation.plugin import MirrorOutput, MirrorSpec, Packet, record_difference, report_divergence
 
-from .filters import Filters, Settings, Tick
+from .filters import CHECKPOINT, EXTRAS, Filters, Settings, Tick
+from .gain_set import Navigation
 
 _STRIKES = 3  # ticks apart before the alarm
 
@@ -19,6 +21,7 @@ class _Copy:
     tick: int = -1
     time: float = math.nan
     fix: Floats | None = None  # the chief's, at `time`
+    settings: Settings = field(default_factory=Settings)
     strikes: int = 0
     is_diverged: bool = False
     is_upset: bool = False
@@ -38,25 +41,40 @@ class LeoMirror:
         elif packet.name == "ranging":
             self._step(self._copies.setdefault(packet.vehicle, _Copy()), packet)
         elif copy := self._copies.get(packet.vehicle):
-            {"filter": self._resume, "state": self._compare, "particles": self._compare_particles}[
-                packet.name
-            ](copy, packet)
+            handlers = {"filter": self._resume, "state": self._compare, "particles": self._compare_particles}
+            handlers[packet.name](copy, packet)
 
     def _step(self, copy: _Copy, packet: Packet) -> None:
         measured, push = packet.numbers(3, "range", "azimuth", "elevation"), packet.numbers(6, "push")
         counted = packet.numbers(1, "tick")
-        number, (then, fix) = -1 if counted is None else int(counted[0]), (copy.time, copy.fix)
+        number = -1 if counted is None else int(counted[0])
+        then, fix = copy.time, copy.fix
         follows = number == copy.tick + 1
         copy.tick, copy.time = number, packet.time
         copy.fix = self._fix[1] if self._fix[0] == packet.time else None
+        copy.settings = self._tuned(packet.numbers(len(Navigation.__struct_fields__), "tuning"))
         if measured is not None and number == 0:
-            copy.filters = Filters(self._settings, measured)
+            copy.filters = Filters(copy.settings, measured)
         elif measured is None or push is None or fix is None or not follows:
             copy.filters = None
         elif copy.filters:
+            if copy.settings != copy.filters.kalman.settings:
+                copy.filters.kalman.tune(copy.settings, measured)
             restarts, tick = copy.filters.kalman.restarts, Tick(packet.time - then, fix, push, measured)
             copy.filters.step(tick, number, packet.fields.get("particles") == 1)
             self._report(copy, copy.filters, packet, measured, copy.filters.kalman.restarts > restarts)
+
+    def _tuned(self, tuning: Floats | None) -> Settings:
+        """The vehicle's own tuning, but for what the user has set otherwise."""
+        if tuning is None or not (tuning >= 0).all() or not tuning[:3].all():
+            return self._settings
+        onboard = zip(Navigation.__struct_fields__, tuning.tolist(), strict=True)
+        usual = {
+            name: value
+            for name, value in onboard
+            if getattr(self._settings, name) == getattr(Settings(), name)
+        }
+        return msgspec.structs.replace(self._settings, **usual)
 
     def _report(
         self, copy: _Copy, filters: Filters, packet: Packet, measured: Floats, is_upset: bool
@@ -66,31 +84,25 @@ class LeoMirror:
         if is_upset:
             message = (
                 f"{vehicle}: ranging no longer fits its orbit, so navigation starts afresh. "
-                "A thruster has fired unasked or has failed to, or the sensor is at fault"
+                "A thruster has fired unasked or has failed to, or the sensor is at fault. "
+                "If it recurs while coasting, uplink a gain set that allows for biases"
             )
             copy.is_upset = True
             self._output.alarm("navigation-upset", vehicle, time, message, channel="innovations/range")
         elif kalman.is_converged:
             lengths = kalman.innovation * [1, measured[0] * math.cos(measured[2]), measured[0]]
-            self._output.record(
-                vehicle,
-                "innovations",
-                time,
-                **dict(zip(("range", "azimuth", "elevation"), lengths, strict=True)),
-            )
+            row = dict(zip(("range", "azimuth", "elevation"), lengths, strict=True))
+            self._output.record(vehicle, "innovations", time, **row)
             if copy.is_upset:
                 copy.is_upset = False
                 self._output.clear("navigation-upset", vehicle, time)
 
     def _resume(self, copy: _Copy, packet: Packet) -> None:
-        checkpoint = packet.numbers(33, "checkpoint")
-        if (
-            checkpoint is not None
-            and packet.time == copy.time
-            and (copy.wants_checkpoint or not copy.filters)
-        ):
-            copy.filters, copy.wants_checkpoint = Filters(self._settings, np.ones(3)), False
-            copy.filters.kalman.restore(checkpoint)
+        checkpoint = packet.numbers(CHECKPOINT, "checkpoint")
+        is_wanted = copy.wants_checkpoint or not copy.filters
+        if checkpoint is not None and packet.time == copy.time and is_wanted:
+            copy.filters, copy.wants_checkpoint = Filters(copy.settings, np.ones(3)), False
+            copy.filters.kalman.restore(checkpoint, packet.numbers(EXTRAS, "extras"))
 
     def _compare(self, copy: _Copy, packet: Packet) -> None:
         position = packet.numbers(3, "position")

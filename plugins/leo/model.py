@@ -10,30 +10,23 @@ from groundstation.gnc.orbit import OrbitError
 from groundstation.gnc.orbit.course import Course
 from groundstation.gnc.orbit.elements import elements_of, orbit_of
 from groundstation.gnc.orbit.formation import Orbit
-from groundstation.plugin import (
-    Connect,
-    Model,
-    Preview,
-    Rejected,
-    Situation,
-    VehicleState,
-    uploads_on_board,
-)
+from groundstation.plugin import Connect, Model, Preview, Rejected, Situation, VehicleState, uploads_on_board
 
 from . import hardware, propulsion, ring
 from .flight_software import NO_THRUSTERS
 from .gain_set import GainSet
 from .navigation import SETTLED_SIGMA
 from .plan import Correct, Plan, Slide, Waypoint, length
+from .truth import mean_drag
 from .world import Start, World
 
 _SAMPLES = 200  # of each step
 _REHEARSAL_TICK = 10.0  # s
 _LONGEST_REHEARSAL = 30_000.0  # s, about five orbits
+_THINNEST = 1e-8  # m/s² for each m²; in less air, an area would do more by sunlight than by drag
 _A_YEAR = 365.0  # days
-Leg = tuple[
-    Floats, Floats, Floats
-]  # times from the step's start; positions and Δv so far, by deputy and time
+# Times from the step's start; positions and Δv so far, by deputy and time.
+Leg = tuple[Floats, Floats, Floats]
 
 
 def burn(vehicle: VehicleState, dv: Floats) -> tuple[float, float]:
@@ -110,29 +103,53 @@ def _keep(step: Slide | Correct, here: Floats, orbit: Orbit) -> Leg:
 
 
 def resume(situation: Situation, seed: int, connect: Connect) -> World:
-    """The truth is drawn about the estimates, and the date at random, since telemetry does not give it."""
+    """The truth is drawn from what the ground knows of each deputy's orbit, drag and thrust.
+
+    The date is drawn too, and with it the air's bulge; the areas then give the drag that was drawn.
+    """
     (chief, vehicles), random = _formation(situation), np.random.default_rng([seed, 2])
     known, gains = uploads_on_board(vehicles, Plan, GainSet)
     stay = Plan("Stay", [Waypoint(1.0, [one.position or (0, 0, 0) for one in vehicles[1:]])])
-    plan, estimates = known or stay, [_state(one) for one in vehicles[1:]]
+    plan, day = known or stay, random.uniform(0, _A_YEAR)
+    per_area = max(mean_drag(chief, day), _THINNEST)
+    states, drags, yaw_drags = zip(*(_drawn(one, chief, random) for one in vehicles[1:]), strict=True)
+    base = max(hardware.AREA, -min(drags) / per_area)
     start = Start(
         chief + random.normal(0, hardware.FIX_SIGMA),
-        [estimate + random.normal(0, SETTLED_SIGMA) for estimate in estimates],
+        [state + random.normal(0, SETTLED_SIGMA) for state in states],
         plan,
         gains,
         tick=_REHEARSAL_TICK,
+        areas=[base + drag / per_area for drag in (0.0, *drags)],
+        yaw_areas=[drag / per_area for drag in yaw_drags],
         names=[one.name for one in vehicles],
-        estimates=estimates,
+        estimates=states,
         attitudes=[np.array(one.attitude) for one in vehicles],
-        day=random.uniform(0, _A_YEAR),
+        day=day,
     )
     world = World(start, seed, connect)
     for one in vehicles:
         body, software = world.satellites[one.name]
         body.fuel_left = hardware.TANK if one.fuel_left is None else one.fuel_left
+        body.strength = np.array(one.thrust.scales) + random.normal(0, one.thrust.sigma)
         if one.is_testing:
             software.go_autonomous(math.floor((one.time_left or plan.duration) - plan.duration))
     return world
+
+
+def _drawn(vehicle: VehicleState, chief: Floats, random: np.random.Generator) -> tuple[Floats, float, float]:
+    """Its Hill state, its differential drag at no yaw, and what a full yaw adds."""
+    if (known := vehicle.orbit) is None:
+        return _state(vehicle), 0.0, 0.0
+    covariance = np.array(known.covariance)
+    sigma = np.sqrt(covariance.diagonal()) + 1e-30
+    error = sigma * random.multivariate_normal(
+        np.zeros(7), covariance / np.outer(sigma, sigma), method="eigh"
+    )
+    by_yaw = max(0.0, random.normal(known.yaw_drag, known.yaw_sigma))
+    # Under its own control it goes by its own estimate, whatever the ground's doubts.
+    offset = 0.0 if vehicle.is_testing else orbit_of(chief, 0.0).hill(0.0) @ error[:6]
+    return _state(vehicle) + offset, known.drag + error[6] - known.exposure * by_yaw, by_yaw
 
 
 def _formation(situation: Situation) -> tuple[Floats, list[VehicleState]]:

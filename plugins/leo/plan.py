@@ -14,16 +14,17 @@ Period = Annotated[float, Meta(ge=20_000, le=4e7)]  # s; a correction takes up t
 Length = Annotated[float, Meta(ge=0, le=5000)]
 Coordinate = Annotated[float, Meta(ge=-5000, le=5000)]
 Degrees = Annotated[float, Meta(ge=-360, le=360)]
+_DEPUTY = Meta(title="Deputy")
 _WIDEST_TURN = 150.0  # degrees; the linearisation is singular at 180
 
 
 class _Keep(msgspec.Struct, frozen=True, tag_field="kind", omit_defaults=True):
     duration: Duration
-    p: Length
-    s: Length
-    theta_deg: Degrees
-    phi_deg: Degrees
-    l: Coordinate = 0.0  # noqa: E741 (its name in the literature)
+    p: Annotated[Length, Meta(title="In-plane size, p")]
+    s: Annotated[Length, Meta(title="Cross-track size, s")]
+    theta_deg: Annotated[Degrees, Meta(title="In-plane phase, θ")]
+    phi_deg: Annotated[Degrees, Meta(title="Cross-track phase, φ")]
+    l: Annotated[Coordinate, Meta(title="Along-track offset, l")] = 0.0  # noqa: E741 (as in the literature)
 
     @property
     def formation(self) -> Formation:
@@ -33,20 +34,22 @@ class _Keep(msgspec.Struct, frozen=True, tag_field="kind", omit_defaults=True):
 
 
 class Slide(_Keep, frozen=True, tag="sliding-mode"):
-    threshold: Annotated[float, Meta(ge=1, le=5000)] = 50.0  # m of error at which the law engages
+    threshold: Annotated[float, Meta(ge=1, le=5000, title="Engage at an error of")] = 50.0  # m
 
 
 class Correct(_Keep, frozen=True, tag="impulsive"):
-    in_plane_every: Period = 7 * 86_400.0
-    cross_track_every: Period = 28 * 86_400.0
-    first: Period = 43_200.0  # s for which it learns the drag before it first corrects
+    in_plane_every: Annotated[Period, Meta(title="Correct in-plane every")] = 7 * 86_400.0
+    cross_track_every: Annotated[Period, Meta(title="Correct cross-track every")] = 28 * 86_400.0
+    first: Annotated[Period, Meta(title="Learn the drag first for")] = 43_200.0  # s
 
 
 class Waypoint(msgspec.Struct, frozen=True, tag_field="kind", tag="waypoint", omit_defaults=True):
-    duration: Duration  # of the move
-    positions: list[tuple[Coordinate, Coordinate, Coordinate]]  # for each deputy
-    attitudes_deg: list[tuple[Degrees, Degrees, Degrees]] = []  # rotation vectors from the Hill axes
-    hold: Annotated[float, Meta(ge=0, le=4e7)] = 0.0  # s more, at the waypoint
+    """Moves the deputies to positions in Hill axes. Attitudes are rotation vectors from those axes."""
+
+    duration: Annotated[Duration, Meta(title="Duration of the move")]
+    positions: list[Annotated[tuple[Coordinate, Coordinate, Coordinate], _DEPUTY]]
+    attitudes_deg: list[Annotated[tuple[Degrees, Degrees, Degrees], _DEPUTY]] = []
+    hold: Annotated[float, Meta(ge=0, le=4e7, title="Then stay for")] = 0.0  # s
 
     def __post_init__(self) -> None:
         if self.attitudes_deg and len(self.attitudes_deg) != len(self.positions):

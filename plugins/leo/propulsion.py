@@ -10,10 +10,8 @@ from groundstation.plugin import Command, Rejected
 
 from . import hardware
 
-_SMALLEST, _LARGEST = (
-    hardware.ACCELERATION * hardware.SHORTEST_PULSE,
-    hardware.ACCELERATION * hardware.LONGEST_BURN,
-)
+_SMALLEST = hardware.ACCELERATION * hardware.SHORTEST_PULSE
+_LARGEST = hardware.ACCELERATION * hardware.LONGEST_BURN
 
 
 def check_size(dv: Floats) -> None:

@@ -18,6 +18,7 @@ from groundstation.gnc.arrays import Floats
 from groundstation.gnc.orbit.motion import MU
 
 from . import hardware
+from .crosslink import Crosslink, Report
 from .gain_set import GainSet, control_loops
 from .pilot import Demand, Estimate, Pilot, natural_acceleration
 from .plan import Waypoint
@@ -25,6 +26,7 @@ from .plan import Waypoint
 _ARRIVAL = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6])  # from 0 to 1, with the least jerk
 _DEPARTURE = np.polynomial.Polynomial([0, 1, 0, -6, 8, -3])  # takes out a velocity at the start
 _SHAPES = [(_ARRIVAL.deriv(order), _DEPARTURE.deriv(order)) for order in range(3)]
+_OLDEST_REPORT = 5.0  # s, after which a neighbour is flown without
 _LEAST_SCALAR = 0.05  # of the quaternion; at 0 the linearisation is singular
 
 
@@ -72,13 +74,12 @@ def path(start: Floats, speed: Floats, end: Floats, duration: float, elapsed: fl
 
 class RingPilot(Pilot):
     def __init__(
-        self, step: Waypoint, before: Waypoint | None, began: float, place: int, ring: list[Floats]
+        self, step: Waypoint, before: Waypoint | None, began: float, place: int, ring: Crosslink
     ) -> None:
-        """`ring` is the crosslink: every deputy's errors and their rates."""
         super().__init__()
         self._step, self._began, self._place, self._ring = step, began, place, ring
         self._start = None if before is None else np.array([outputs(before, place), np.zeros(6)])
-        self._feedforward = np.zeros(6)
+        self._feedforward, self._errors = np.zeros(6), np.zeros((2, 6))
         self._gains: tuple[GainSet, Floats] | None = None
 
     def observe(self, estimate: Estimate) -> None:
@@ -86,7 +87,7 @@ class RingPilot(Pilot):
         turning = (scalar * estimate.rate + np.cross(vector, estimate.rate)) / 2
         own = np.array([[*estimate.state[:3], *vector], [*estimate.state[3:], *turning]])
         if self._start is None:
-            self.reference, self._ring[self._place] = estimate.state, np.zeros((2, 6))
+            self.reference = estimate.state
             if not estimate.is_converged:
                 return
             self._start, self._began = own, estimate.time
@@ -95,15 +96,20 @@ class RingPilot(Pilot):
             self._start[0], self._start[1], outputs(self._step, self._place), self._step.duration, elapsed
         )
         self.reference, self._feedforward = wanted[:2, 0, :3].ravel(), wanted[2, 1]
-        self._ring[self._place] = (own - wanted[:2, 0]) * estimate.is_converged
+        self._errors = own - wanted[:2, 0]
+        if estimate.is_converged:
+            self._ring.send(self._place, Report(estimate.time, self._errors))
 
     def steer(self, estimate: Estimate, gains: GainSet) -> Demand:
         if not estimate.is_converged:
             return Demand()
-        ring, place = self._ring, self._place
-        apart = 2 * ring[place] - ring[place - 1] - ring[(place + 1) % len(ring)]
+        own, apart = self._errors, np.zeros((2, 6))
+        for neighbour in ((self._place + step) % self._ring.count for step in (-1, 1)):
+            report = self._ring.last_heard(self._place, neighbour, estimate.time)
+            if report and (age := estimate.time - report.time) <= _OLDEST_REPORT:
+                apart += own - [report.errors[0] + age * report.errors[1], report.errors[1]]
         kg, kf, dg, df = self._by_output(gains)
-        demand = self._feedforward - kg * ring[place][0] - dg * ring[place][1] - kf * apart[0] - df * apart[1]
+        demand = self._feedforward - kg * own[0] - dg * own[1] - kf * apart[0] - df * apart[1]
         acceleration = demand[:3] - natural_acceleration(estimate.chief, estimate.state)
         return Demand(acceleration, _torque(estimate, demand[3:]))
 
@@ -112,7 +118,7 @@ class RingPilot(Pilot):
             modes = [
                 (one.gains.kp / one.plant.mass, one.gains.kv / one.plant.mass) for one in control_loops(gains)
             ]
-            stiffest, none = float(couplings(len(self._ring)).max()), RingGains(0, 0, 0, 0)
+            stiffest, none = float(couplings(self._ring.count).max()), RingGains(0, 0, 0, 0)
             found = [assign(none, {stiffest: modes[row + 1], 0.0: modes[row]}) for row in (0, 2)]
             self._gains = (gains, np.repeat(found, 3, axis=0).T)
         return self._gains[1]

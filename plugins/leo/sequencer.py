@@ -2,9 +2,8 @@
 
 from itertools import accumulate
 
-from groundstation.gnc.arrays import Floats
-
 from .correcting import CorrectingPilot
+from .crosslink import Crosslink
 from .pilot import Pilot
 from .plan import Correct, Plan, Slide, Waypoint, length
 from .ring import RingPilot
@@ -12,7 +11,7 @@ from .sliding import SlidingPilot
 
 
 class Sequencer:
-    def __init__(self, plan: Plan, began: float, place: int | None, ring: list[Floats]) -> None:
+    def __init__(self, plan: Plan, began: float, place: int | None, ring: Crosslink) -> None:
         """`place` counts the deputies from 0. The chief has none, and only keeps time."""
         self.plan, self.began = plan, began
         self.number = -1

@@ -13,7 +13,6 @@ _UNITS = {
     **dict.fromkeys(("duration", "period", "interval", "switch_every", "kd", "window"), "s"),
     **dict.fromkeys(("radius", "end_radius", "centre", "positions", "position", "error"), "m"),
     **dict.fromkeys(("speed", "speed_limit", "lq.velocity"), "m/s"),
-    "routes": "s, m",
     "kp": "N/m",
     "kv": "N s/m",
     "ki": "N/(m s)",

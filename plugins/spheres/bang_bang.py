@@ -30,22 +30,18 @@ def schedule(
     (position, velocity), speed = error @ to_global * site.free_axes, state.velocity @ to_global
     angle, gyroscopic = pointing.angle * site.free_turns, cross(state.rate, site.inertia @ state.rate)
     size = math.hypot(*angle.tolist())
-    shrink = (
-        math.sin(size / 2) / size if size else 0.5
-    )  # from a rotation vector to a quaternion's vector part
+    # From a rotation vector to a quaternion's vector part.
+    shrink = math.sin(size / 2) / size if size else 0.5
     ticks = math.ceil(hardware.FIRING_WINDOW / hardware.TICK)
     open_for, moments = np.zeros((2, ticks, hardware.THRUSTERS))
-    for axis in range(
-        3
-    ):  # thrusters 2n and 2n + 1, and their opposites, push along one axis and turn about the next
+    # Thrusters 2n and 2n + 1, and their opposites, push along one axis and turn about the next.
+    for axis in range(3):
         first, about = 2 * axis, (axis + 1) % 3
         push, spin = float(site.push[first, axis]) * step, float(site.spin[first, about]) * step
         e, de, v = float(position[axis]), float(velocity[axis]), float(speed[axis])
-        theta, rate, wanted = (
-            float(angle[about]),
-            float(state.rate[about]),
-            float(pointing.wanted_rate[about]),
-        )
+        theta = float(angle[about])
+        rate = float(state.rate[about])
+        wanted = float(pointing.wanted_rate[about])
         bias = float(gyroscopic[about])
         for number in range(round(gains.window / step)):
             force = (
@@ -78,7 +74,7 @@ def schedule(
 def single_pulses(firings: list[Firing]) -> list[Firing]:
     """For real valves: one pulse for each thruster, from the start of the cycle, with opposites cancelled."""
     total = np.sum([firing.open_for for firing in firings], axis=0)
-    return mixer.by_tick(mixer.legal(total[:6] - total[6:]))
+    return mixer.by_tick(mixer.legal(total))
 
 
 def _switch(signal: float, dead_zone: float, rate: float, limit: float) -> int:

@@ -17,10 +17,11 @@ from .estimator import Innovations
 
 _WINDOW = 3.0  # s
 _FEWEST = 4  # updates in the window
-_SIGMA = 2.5e-3  # m in a beacon's mean innovation: mostly its own small bias, which all vehicles share
+_USUAL_BIAS = 2e-3  # m, 1σ, of a sound beacon; all vehicles share it
+_NOISE_LEFT = 0.3  # of one range's, in a beacon's mean innovation
 _FARTHEST = 0.3  # m of innovation on two beacons, beyond which the estimator is too lost to start from
 _ITERATIONS, _LINEAR = 4, 0.02  # at most; m of step that is small enough
-_GROSS, _AGREEING = 0.1, 0.012  # m of innovation
+_GROSS, _AGREEING = 20.0, 2.4  # innovation, in σ of one range
 _FOUND, _GONE, _MARGIN = 36.0, 12.0, 9.0  # χ² explained by a bias; and its lead over the next beacon's
 
 
@@ -65,7 +66,7 @@ class BeaconCheck:
             (time, innovations)
         )
 
-    def judge(self, time: float) -> None:
+    def judge(self, time: float, range_noise: float) -> None:
         """Weighs, for each beacon, one bias common to all vehicles."""
         evidence, leverage, vehicles = np.zeros(5), np.zeros(5), 0
         medians = []
@@ -79,14 +80,15 @@ class BeaconCheck:
                 vehicles += 1
         if not vehicles:
             return
-        scores = evidence**2 / (leverage * vehicles * _SIGMA**2)
+        scores = evidence**2 / (leverage * vehicles * (_USUAL_BIAS**2 + (_NOISE_LEFT * range_noise) ** 2))
         second, best = np.argsort(scores)[-2:].tolist()
         self.is_doubtful = scores[best] > _GONE
         *others, gross = np.argsort(abs(bias := np.mean(medians, axis=0))).tolist()
-        if abs(bias[gross]) > _GROSS and abs(bias[others]).max() < _AGREEING:
+        is_gross = abs(bias[gross]) > _GROSS * range_noise
+        if is_gross and abs(bias[others]).max() < _AGREEING * range_noise:
             # Too large for the linear test, and needs none: the estimators fit the others and reject this.
             self.is_doubtful, self.suspect = True, Suspect(gross + 1, float(bias[gross]))
-        elif abs(bias[gross]) > _GROSS and self.suspect and self.suspect.beacon == gross + 1:
+        elif is_gross and self.suspect and self.suspect.beacon == gross + 1:
             self.is_doubtful = True
         elif not self.is_doubtful:
             self.suspect = None

@@ -5,6 +5,7 @@ attitude and the commanded thrust drives the velocity; ultrasonic ranges correct
 """
 
 import math
+from bisect import bisect_right
 from typing import Annotated, NamedTuple
 
 import msgspec
@@ -22,7 +23,6 @@ from .sites import Site
 _H = hardware.TICK
 _EYE = np.eye(12)
 _UPPER = np.triu_indices(12)
-_BEACON_ROWS = np.arange(len(hardware.BEACONS))
 _FIRST_SIGMA = np.repeat([0.5, 0.02, 0.7, 0.01], 3)  # m, m/s, rad, rad/s
 _LOST_SIGMA = np.repeat([0.05, 0.03, 0.2, 0.0], 3)  # added when most beacons disagree with the estimate
 _UNSEEN_SIGMA = np.repeat([0.001, 0.005, 0.015, 0.0], 3)  # what one tick of unknown thrust and rate can do
@@ -37,7 +37,7 @@ CHECKPOINT_LENGTH = 13 + 2 + len(_UPPER[0])
 
 
 class Settings(msgspec.Struct, frozen=True):
-    range_noise: Annotated[float, Meta(ge=1e-5, le=1, description="Range noise (m)")] = 5e-3
+    range_noise: Annotated[float, Meta(ge=1e-5, le=1, description="Range noise (m)")] = hardware.RANGE_NOISE
     gyro_noise: Annotated[float, Meta(ge=1e-6, le=1, description="Gyro noise (rad/s)")] = 3e-3
     thrust_error: Annotated[float, Meta(ge=0, le=10, description="Thrust error (share)")] = 0.1
     disturbance: Annotated[float, Meta(ge=0, le=1, description="Disturbance (m/s per √s)")] = 1e-4
@@ -64,6 +64,8 @@ class Estimator:
         self._gyro: Floats = np.zeros(3)
         self._disagreements = 0
         self._settings, self._push = settings, site.push
+        # Noisier ranges would never bring it down to the usual bounds.
+        self._converged_variance = _CONVERGED_SIGMA**2 * max(1.0, settings.range_noise / hardware.RANGE_NOISE)
         variances = [
             0.0,
             (settings.disturbance**2 + site.disturbance**2) * _H,
@@ -101,7 +103,7 @@ class Estimator:
         self._predict(measured.fired)
         innovations = None if measured.ranges is None else self._update(measured.ranges)
         self.covariance = (self.covariance + self.covariance.T) / 2
-        self.converged = self.converged or bool((self.covariance.diagonal() < _CONVERGED_SIGMA**2).all())
+        self.converged = self.converged or bool((self.covariance.diagonal() < self._converged_variance).all())
         return innovations
 
     def coast(self) -> None:
@@ -113,37 +115,34 @@ class Estimator:
         turned = _H * (self._gyro - self.gyro_bias)
         attitude = quaternion.turn(self.attitude, turned)
         transition, noise = _TRANSITION.copy(), self._noise
-        transition[6:9, 6:9] = quaternion.matrix(attitude).T @ (to_global := quaternion.matrix(self.attitude))
+        transition[6:9, 6:9] = quaternion.matrix(quaternion.between(attitude, self.attitude))
         self.position = self.position + _H * self.velocity
-        if fired.any():
+        if np.count_nonzero(fired):
+            to_global = quaternion.matrix(self.attitude)
             kick, travel = np.array([fired, fired * (_H - fired / 2)]) @ self._push
-            self.position, self.velocity = (
-                self.position + to_global @ travel,
-                self.velocity + to_global @ kick,
-            )
+            self.position = self.position + to_global @ travel
+            self.velocity = self.velocity + to_global @ kick
             x, y, z = kick.tolist()
             transition[3:6, 6:9] = to_global @ np.array([[0, z, -y], [-z, 0, x], [y, -x, 0]])
             spread = self._settings.thrust_error * (fired[:, None] * self._push) @ to_global.T
             noise = noise.copy()
             noise[3:6, 3:6] += spread.T @ spread
         self.attitude = attitude
-        self.covariance = transition @ self.covariance @ transition.T + noise
+        self.covariance = transition.dot(self.covariance).dot(transition.T) + noise
 
     def _update(self, ranges: Floats) -> Innovations:
         """All ranges of one tick are applied at once, in information form."""
         settings, covariance = self._settings, self.covariance
         to_global = quaternion.matrix(self.attitude)
-        lines = hardware.RECEIVERS - ((hardware.BEACONS - self.position) @ to_global)[:, None]  # body axes
-        predicted = np.sqrt((lines * lines).sum(axis=2))
-        residuals = ranges - predicted
-        heard = np.isfinite(residuals)
-        counts, ordered = heard.sum(axis=1), np.sort(np.where(heard, residuals, np.nan), axis=1)
-        medians = (ordered[_BEACON_ROWS, (counts - 1) // 2] + ordered[_BEACON_ROWS, counts // 2]) / 2
-        beacon, receiver = np.nonzero(heard)
-        residual, toward = residuals[heard], lines[heard] / predicted[heard][:, None]
+        beacon, receiver = (heard := np.isfinite(ranges)).nonzero()
+        beacons = (hardware.BEACONS - self.position).dot(to_global)  # body axes, as are the lines
+        lines = hardware.RECEIVERS.take(receiver, axis=0) - beacons.take(beacon, axis=0)
+        predicted = np.sqrt(np.vecdot(lines, lines))
+        residual, toward = ranges[heard] - predicted, lines / predicted[:, None]
+        medians = _medians(beacon.tolist(), residual.tolist())
         slopes = np.zeros((len(residual), 12))
-        slopes[:, :3] = toward @ to_global.T
-        slopes[:, 6:9] = (_CROSS[receiver] @ toward[:, :, None])[:, :, 0]
+        slopes[:, :3] = toward.dot(to_global.T)
+        slopes[:, 6:9] = np.vecdot(_CROSS.take(receiver, axis=0), toward[:, None])
 
         # While the estimate is poor the linear model is too, and its error is common to all ranges.
         variances = covariance.diagonal().tolist()
@@ -151,25 +150,33 @@ class Estimator:
         curvature = (position_variance + _LEVER * attitude_variance) / 8
         noise = settings.range_noise**2 + len(residual) * curvature**2
         # A range must agree with the estimate, and with the other ranges to its beacon.
-        expected = ((slopes @ covariance) * slopes).sum(axis=1) + noise
+        expected = np.vecdot(slopes.dot(covariance), slopes) + noise
         spread = 1.5 * settings.range_noise**2 + _LEVER**2 * (attitude_variance + position_variance)
-        good = residual**2 < settings.gate**2 * expected
-        good &= abs(residual - medians[beacon]) < settings.gate * math.sqrt(spread)
-        innovations = Innovations(medians, self.position, len(good) - int(good.sum()))
+        good = residual * residual < settings.gate**2 * expected
+        good &= abs(residual - medians.take(beacon)) < settings.gate * math.sqrt(spread)
+        innovations = Innovations(medians, self.position, len(good) - int(np.count_nonzero(good)))
 
         if innovations.rejected:
             slopes, residual = slopes[good], residual[good]
         self.covariance = np.asarray(
-            np.linalg.solve(_EYE + covariance @ (slopes.T @ slopes) / noise, covariance), float
+            np.linalg.solve(_EYE + covariance.dot(slopes.T.dot(slopes)) / noise, covariance), float
         )
-        correction = self.covariance @ (residual @ slopes) / noise
+        correction = self.covariance.dot(residual.dot(slopes)) / noise
         self.position, self.velocity = self.position + correction[:3], self.velocity + correction[3:6]
-        self.attitude, self.gyro_bias = (
-            quaternion.turn(self.attitude, correction[6:9]),
-            self.gyro_bias + correction[9:],
-        )
+        self.attitude = quaternion.turn(self.attitude, correction[6:9])
+        self.gyro_bias = self.gyro_bias + correction[9:]
         self._disagreements = self._disagreements + 1 if 2 * innovations.rejected > len(good) else 0
         if self._disagreements >= _LOST_AFTER:
             doubt = max(1.0, float(np.nanmax(abs(medians))) / (2 * _LOST_SIGMA[0]))
             self.covariance, self._disagreements = self.covariance + np.diag((doubt * _LOST_SIGMA) ** 2), 0
         return innovations
+
+
+def _medians(beacons: list[int], residuals: list[float]) -> Floats:
+    """For each beacon; NaN if it has none. `beacons` rise. For so few, NumPy is slower."""
+    found, start = [], 0
+    for beacon in range(len(hardware.BEACONS)):
+        end = bisect_right(beacons, beacon, start)
+        own, start = sorted(residuals[start:end]), end
+        found.append((own[(len(own) - 1) // 2] + own[len(own) // 2]) / 2 if own else math.nan)
+    return np.array(found)

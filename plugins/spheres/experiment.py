@@ -7,6 +7,7 @@ import numpy as np
 from groundstation.gnc import quaternion
 from groundstation.gnc.arrays import Floats
 from groundstation.gnc.bang_off_bang import BangOffBang
+from groundstation.gnc.paths import Motion
 from groundstation.plugin import Vehicle
 
 from . import attitude, bang_bang, hardware, mixer, pursuit
@@ -17,7 +18,6 @@ from .guidance import Aim, Guidance
 from .lq_control import LqControl, deviation
 from .mixer import Firing
 from .network import Bulletin, Network, Report
-from .paths import Motion
 from .plan import Plan
 from .sites import Conditions
 from .steps import AnyStep, Converge, Hold, Pursuit, StopAndStare, Waypoints
@@ -83,6 +83,7 @@ class Experiment:
             self._consider_ending(step, state, formation, is_converged)
             self._report(now, step)
             if self.is_actuated and not isinstance(step, Converge):
+                pointing = pointing or attitude.from_global_axes(state)
                 firings = self._control(step, within, state, formation, pointing)
         if self._stares:
             self._report_phase(now, within, state, formation)
@@ -113,7 +114,7 @@ class Experiment:
     ) -> Report:
         motion = np.array([state.position + (time - self.elapsed) * state.velocity, state.velocity])
         aim: Aim = self.guidance.aim(time)
-        error, settled = motion - [aim.position, aim.velocity], is_converged
+        error, settled = motion - np.array([aim.position, aim.velocity]), is_converged
         if isinstance(step, Hold) and step.until:
             off = error - np.mean([error, *(other.error for other in others.values())], axis=0)
             settled = bool((np.linalg.norm(off, axis=1) < [step.until.error, step.until.speed]).all())
@@ -152,13 +153,14 @@ class Experiment:
 
     def _pointing(
         self, now: float, step: AnyStep, state: State, others: dict[int, Report]
-    ) -> attitude.AttitudeError:
+    ) -> attitude.AttitudeError | None:
+        """If it is to point at another vehicle."""
         for order in step.pointing:
             if order.vehicle == self._slot + 1 and order.at - 1 in others:
                 error = attitude.from_line_of_sight(state, np.array(order.axis), others[order.at - 1].motion)
                 self._link.publish("pointing", now, error=math.hypot(*error.angle.tolist()))
                 return error
-        return attitude.from_global_axes(state)
+        return None
 
     def _control(
         self,
@@ -181,11 +183,9 @@ class Experiment:
             firings = bang_bang.schedule(self._gains.bang_bang, site, state, error, pointing, interval)
             return firings if is_exact else bang_bang.single_pulses(firings)
         if isinstance(step, Pursuit):
-            ahead = (
-                others[min(others, key=lambda slot: (slot < self._slot, slot))].motion
-                if others
-                else own.motion
-            )
+            ahead = own.motion
+            if others:
+                ahead = others[min(others, key=lambda slot: (slot < self._slot, slot))].motion
             change = pursuit.velocity_change(
                 step, self._gains.pursuit, own.motion, ahead, max(2, 1 + len(others))
             )
@@ -210,6 +210,8 @@ class Experiment:
         is_alone = step.controller == "independent" or not others
         error = own.error if is_alone else self._deviation(own.error, others)
         centroid = own.error - error
+        if self._stares and step.controller == "open-loop" and self._stares.is_moving(within):
+            return self._stares.scheduled_force(self._phase_law(), within)
         if self._stares:
             along, error = self._stares.steer(self._phase_law(), within, error)
         feedback = self._lq.independent(error) if is_alone else self._lq.coupled(error, centroid)
@@ -223,10 +225,8 @@ class Experiment:
         return BangOffBang(self._site.mass, hardware.MEAN_FORCE, self._gains.phase_plane.beta)
 
     def _report_phase(self, now: float, within: float, state: State, others: dict[int, Report]) -> None:
-        if self._stares and self._ticks % hardware.TICKS_A_SECOND not in (
-            1,
-            2,
-        ):  # the others' pulses are not known yet
+        # In ticks 1 and 2, the others' pulses are not known yet.
+        if self._stares and self._ticks % hardware.TICKS_A_SECOND not in (1, 2):
             error = np.array([state.position - self.guidance.at(self.elapsed)[0], state.velocity])
             is_last_tick = (
                 self._ticks % hardware.TICKS_A_SECOND and (within + 1) % self._stares.step.interval < 1
@@ -242,10 +242,8 @@ class Experiment:
                 )
 
     def _report(self, now: float, step: AnyStep) -> None:
-        guidance, tree = (
-            self.guidance,
-            " ".join(f"{first + 1}-{second + 1}" for first, second in sorted(self._network.tree)),
-        )
+        guidance = self.guidance
+        tree = " ".join(f"{first + 1}-{second + 1}" for first, second in sorted(self._network.tree))
         self._link.publish(
             "progress", now, step=str(step.__struct_config__.tag), steps=len(guidance.plan.steps),
             elapsed=self.elapsed, duration=guidance.duration, topology=tree,

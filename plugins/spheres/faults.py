@@ -39,10 +39,27 @@ class ThrusterStuck(Fault, frozen=True, tag="thruster-stuck"):
 
 
 class TankLow(Fault, frozen=True, tag="tank-low"):
-    """The tank turns out to hold only this much."""
+    """The tank holds only this much. The satellite's count knows of it only with `counted` = 1."""
 
     vehicle: str
     kg: Annotated[float, Meta(ge=0, le=0.172, description="Fuel left (kg)")] = 0.001
+    counted: Annotated[int, Meta(ge=0, le=1, description="Counted (0 or 1)")] = 0
+
+
+class ValveDelay(Fault, frozen=True, tag="valve-delay"):
+    """Every valve opens late, and closes on time."""
+
+    vehicle: str
+    dead_time: Annotated[float, Meta(ge=0, le=0.01, description="Dead time (s)")] = 0.005
+
+
+class MassOffset(Fault, frozen=True, tag="mass-offset"):
+    """The centre of mass is this far from the geometric centre, in body axes."""
+
+    vehicle: str
+    x: Annotated[float, Meta(ge=-0.02, le=0.02, description="x (m)")] = 0.0
+    y: Annotated[float, Meta(ge=-0.02, le=0.02, description="y (m)")] = 0.0
+    z: Annotated[float, Meta(ge=-0.02, le=0.02, description="z (m)")] = 0.0
 
 
 class BatteryLow(Fault, frozen=True, tag="battery-low"):
@@ -64,5 +81,18 @@ class CrosslinkDrop(Fault, frozen=True, tag="crosslink-drop"):
     other: Annotated[int, Meta(ge=1, description="The other's number")]
 
 
-VehicleFault = EstimatorJump | ThrusterDead | ThrusterStuck | TankLow | BatteryLow | Reboot
-FAULTS = (EstimatorJump, BeaconBias, ThrusterDead, ThrusterStuck, TankLow, BatteryLow, Reboot, CrosslinkDrop)
+VehicleFault = (
+    EstimatorJump | ThrusterDead | ThrusterStuck | TankLow | ValveDelay | MassOffset | BatteryLow | Reboot
+)
+FAULTS = (
+    EstimatorJump,
+    BeaconBias,
+    ThrusterDead,
+    ThrusterStuck,
+    TankLow,
+    ValveDelay,
+    MassOffset,
+    BatteryLow,
+    Reboot,
+    CrosslinkDrop,
+)

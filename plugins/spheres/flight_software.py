@@ -8,6 +8,7 @@ from . import hardware
 from .crosslink import Crosslink
 from .dynamics import State
 from .experiment import Experiment
+from .fuel_count import FuelCount
 from .gain_set import GainSet
 from .impulses import Impulses
 from .mixer import CLOSED, Firing
@@ -16,6 +17,7 @@ from .network import Bulletin
 from .plan import Plan
 from .sensors import Measurements
 from .sites import Conditions
+from .station_keeping import StationKeeping
 
 _GAINS_EVERY = 5 * hardware.TICKS_A_SECOND
 
@@ -29,10 +31,12 @@ class FlightSoftware:
         conditions: Conditions,
         plan: Plan,
         gains: GainSet,
+        fuel_left: float = hardware.TANK,
     ) -> None:
-        """The plan that it boots with says how many vehicles there are."""
+        """The plan that it boots with says how many vehicles there are. `fuel_left` is the stored count."""
         self.link = link
-        self.navigation = Navigation(link, slot, plan.vehicles, conditions.site)
+        self.navigation = Navigation(link, slot, plan.vehicles, conditions)
+        self.fuel = FuelCount(fuel_left)
         self.firing = CLOSED  # in the present tick
         self._slot, self._crosslink, self._conditions = slot, crosslink, conditions
         self._uploads = Uploads(
@@ -50,11 +54,13 @@ class FlightSoftware:
         self._is_testing = False
         self._experiment: Experiment | None = None  # from the test's first control cycle on
         self._start: Command | None = None  # accepted, and perhaps still waiting for its time tag
+        self._keeping: StationKeeping | None = None
+        self._hold: Command | None = None  # until the vehicle has stopped
         self._aborted = False
-        self._fuel_left = hardware.TANK
         link.on("start", self.start, check=self._check_start)
         link.on("abort", self._abort)
-        link.on("impulse", self._impulses.begin, check=self._check_impulse)
+        link.on("hold", self._begin_hold)
+        link.on("impulse", self._begin_impulse, check=self._check_impulse)
 
     @property
     def clock(self) -> float:
@@ -66,54 +72,61 @@ class FlightSoftware:
 
     @property
     def busy(self) -> bool:
-        return self._is_testing or bool(self._impulses.pending)
+        return self._is_testing or bool(self._impulses.pending) or self._hold is not None
 
     def start(self, command: Command | None = None) -> None:
         """Begins the plan at the next control cycle."""
         self._check_start(command)
+        self._end_hold("a test started before it had stopped")
         self._is_testing = True
         if command:
             command.defer()
 
     def resume(self, vehicle: VehicleState, estimate: State) -> None:
-        """Takes up a real vehicle's estimate, and its test if one is running."""
+        """Takes up a real vehicle's estimate, and its test or hold if it is in one."""
         self.navigation.estimator.settle(estimate)
+        if vehicle.is_holding:
+            self._keeping = StationKeeping(self._conditions.site)
         if vehicle.is_testing and vehicle.time_left is not None:
             self._is_testing = True
             experiment = self._begin(estimate)
             place = vehicle.reference or (estimate.position, estimate.velocity)
             experiment.skip_to(vehicle.time_left, (np.array(place[0]), np.array(place[1])))
 
-    def tick(self, sensed: Measurements | State, fuel_used: float, fuel_left: float, battery: float) -> None:
+    def tick(self, sensed: Measurements | State, battery: float) -> None:
         """One step of 200 ms. The controllers see only the estimate; in ideal conditions, the truth."""
-        now, self._fuel_left = self.clock, fuel_left
+        now = self.clock
         self.link.poll(now)
         state, is_converged = self.navigation.step(self._ticks, now, sensed)
         if self.begins_cycle:
             self._sequence(state)
         firings = self._experiment.tick(now, state, is_converged) if self._experiment else None
         if self.begins_cycle:
-            if fuel_left <= 0:
+            if self.fuel.left <= 0:
                 self._impulses.fail("the tank is empty")
+                self._end_hold("the tank is empty, so it cannot brake")
+            if self._keeping and is_converged:
+                firings = self._keep_station(self._keeping, state)
             if is_converged:  # an impulse takes the thrusters from the test until it is done
                 firings = self._impulses.fire(state, self._uploads.gains.attitude.kv) or firings
-            self._firings = firings if firings and is_converged and fuel_left > 0 else []
-            self._report(now, fuel_used, battery)
+            self._firings = firings if firings and is_converged and self.fuel.left > 0 else []
+            self._report(now, battery)
         if self.begins_cycle or self._aborted:
             self.link.publish(
-                "thrusters", now, on_time=np.sum([one.open_for for one in (CLOSED, *self._firings)], axis=0)
+                "thrusters", now, on_time=sum((one.open_for for one in self._firings), CLOSED.open_for)
             )
         self.firing, self._aborted = self._firings.pop(0) if self._firings else CLOSED, False
+        self.fuel.add(self.firing)
         self._ticks += 1
 
     def _sequence(self, state: State) -> None:
         if self._is_testing and self._experiment is None:
             self._begin(state)
         elif self._experiment and (
-            self._experiment.elapsed >= self._experiment.guidance.duration or self._fuel_left <= 0
+            self._experiment.elapsed >= self._experiment.guidance.duration or self.fuel.left <= 0
         ):
             self._is_testing, self._experiment = False, None
-            if self._start and self._fuel_left <= 0:
+            if self._start and self.fuel.left <= 0:
                 self._start.fail("the tank is empty")
             elif self._start:
                 self._start.complete()
@@ -131,9 +144,9 @@ class FlightSoftware:
         )
         return self._experiment
 
-    def _report(self, now: float, fuel_used: float, battery: float) -> None:
+    def _report(self, now: float, battery: float) -> None:
         test, step = (self._tests_begun, self._experiment.number + 1) if self._experiment else (0, 0)
-        site, fuel = self._conditions.site, {"fuel_used": fuel_used, "fuel_left": self._fuel_left}
+        site, fuel = self._conditions.site, {"fuel_used": self.fuel.used, "fuel_left": self.fuel.left}
         self.link.publish(
             "health",
             now,
@@ -142,6 +155,7 @@ class FlightSoftware:
             test=test,
             maneuver=step,
             actuated=int(not self._experiment or self._experiment.is_actuated),
+            holding=int(self._keeping is not None),
         )
         facts = {"volume": site.volume, "radius": hardware.RADIUS, "mass": site.mass, "tank": hardware.TANK}
         self.link.publish(
@@ -174,11 +188,36 @@ class FlightSoftware:
     def _abort(self, command: Command) -> None:
         self._is_testing, self._experiment, self._firings, self._aborted = False, None, [], True
         self._impulses.pending.clear()
+        self._end_hold("aborted")
+
+    def _begin_hold(self, command: Command) -> None:
+        """A second hold keeps the first one's place."""
+        keeping = self._keeping or StationKeeping(self._conditions.site)
+        self._abort(command)
+        self._keeping, self._hold = keeping, command
+        command.defer()
+
+    def _keep_station(self, keeping: StationKeeping, state: State) -> list[Firing]:
+        firings = keeping.fire(state)
+        if self._hold and keeping.has_stopped:
+            self._hold.complete()
+            self._hold = None
+        return firings
+
+    def _end_hold(self, reason: str) -> None:
+        """A hold that has not yet stopped the vehicle fails, for that `reason`."""
+        if self._hold:
+            self._hold.fail(reason)
+        self._keeping = self._hold = None
+
+    def _begin_impulse(self, command: Command) -> None:
+        self._impulses.begin(command)
+        self._end_hold("an impulse came before it had stopped")
 
     def _check_impulse(self, command: Command) -> None:
         self._impulses.check(command)
         self._check_fuel()
 
     def _check_fuel(self) -> None:
-        if self._fuel_left <= 0:
+        if self.fuel.left <= 0:
             raise Rejected("the tank is empty")

@@ -54,12 +54,12 @@ class AttitudeLoop(msgspec.Struct, frozen=True):
 
 
 class PursuitGains(msgspec.Struct, frozen=True):
-    velocity: Annotated[float, Meta(gt=0, lt=2)] = 0.5  # the share of a velocity error removed in one cycle
-    spacing: Annotated[float, Meta(gt=0, le=20)] = 3.0  # rad of turn for a spacing error of 100 %
+    velocity: Annotated[float, Meta(gt=0, lt=2, title="Velocity error removed in a cycle")] = 0.5  # a share
+    spacing: Annotated[float, Meta(gt=0, le=20, title="Turn for a spacing error of 100 %")] = 3.0  # rad
 
 
 class PhasePlaneGains(msgspec.Struct, frozen=True):
-    beta: Annotated[float, Meta(ge=0, le=1e4)] = 5.0  # s that a newton-second of thrust is worth
+    beta: Annotated[float, Meta(ge=0, le=1e4, title="Time that thrust is worth, β")] = 5.0  # s/(N s)
 
 
 class BangBangGains(msgspec.Struct, frozen=True):
@@ -67,21 +67,26 @@ class BangBangGains(msgspec.Struct, frozen=True):
 
     kp: Annotated[float, Meta(gt=0, le=1e3)] = 4.082483
     kv: Annotated[float, Meta(gt=0, le=1e3)] = 5.853739
-    tau: Annotated[float, Meta(gt=0, le=100)] = 2.0  # multiplies kv
-    kd: Annotated[float, Meta(ge=0.2, le=100)] = 0.352  # s; with less, the attitude does not settle
+    tau: Annotated[float, Meta(gt=0, le=100, title="Factor on kv, τ")] = 2.0
+    # In s; with less, the attitude does not settle.
+    kd: Annotated[float, Meta(ge=0.2, le=100, title="Attitude rate gain, kd")] = 0.352
     dead_zone: Annotated[float, Meta(ge=0, le=1)] = 0.002
     speed_limit: Annotated[float, Meta(gt=0, le=hardware.TOP_SPEED)] = hardware.TOP_SPEED  # m/s
     rate_limit: Annotated[float, Meta(gt=0, le=1)] = math.radians(6)  # rad/s
-    window: Annotated[float, Meta(ge=0.05, le=hardware.FIRING_WINDOW)] = hardware.FIRING_WINDOW  # s
+    window: Annotated[float, Meta(ge=0.05, le=hardware.FIRING_WINDOW, title="Firing window")] = (
+        hardware.FIRING_WINDOW
+    )  # s
 
 
 class GainSet(msgspec.Struct, frozen=True, omit_defaults=True):
     name: Annotated[str, Meta(min_length=1, max_length=80)]
-    relative: Loop  # on a vehicle's error from the formation's mean error
-    centroid: Loop  # on the mean error; all zeros lets the formation drift
+    relative: Annotated[Loop, Meta(description="Acts on a vehicle's error from the formation's mean error.")]
+    centroid: Annotated[Loop, Meta(description="Acts on the mean error. All zeros lets the formation drift.")]
     attitude: AttitudeLoop
     site: SiteName = "iss"
-    independent: Loop | None = None  # on a vehicle's own error; by default as `relative`
+    independent: Annotated[
+        Loop | None, Meta(description="Acts on a vehicle's own error. By default it has the relative gains.")
+    ] = None
     pursuit: PursuitGains = PursuitGains()
     phase_plane: PhasePlaneGains = PhasePlaneGains()
     bang_bang: BangBangGains = BangBangGains()
@@ -89,9 +94,8 @@ class GainSet(msgspec.Struct, frozen=True, omit_defaults=True):
     def __post_init__(self) -> None:
         for loop in control_loops(self):
             is_off = loop.key == "centroid" and not any(loop.gains)
-            for plant in (
-                () if is_off else (loop.plant, loop.plant._replace(delay=0.0))
-            ):  # any length of pulse
+            # Any length of pulse.
+            for plant in () if is_off else (loop.plant, loop.plant._replace(delay=0.0)):
                 if not is_stable(loop.gains, plant):
                     factor = growth(loop.gains, plant)
                     raise ValueError(
@@ -110,9 +114,8 @@ def control_loops(gains: GainSet) -> list[ControlLoop]:
     loops = [
         ControlLoop(key, mass, loop.pid(site.mass), hardware.MEAN_FORCE) for key, loop in translation.items()
     ]
-    lightest = mass._replace(
-        mass=float(np.linalg.eigvalsh(site.inertia).min())
-    )  # the axis that goes unstable first
+    # The axis that goes unstable first.
+    lightest = mass._replace(mass=float(np.linalg.eigvalsh(site.inertia).min()))
     torque = hardware.MEAN_FORCE * hardware.ARM / 2
     loops.append(
         ControlLoop(

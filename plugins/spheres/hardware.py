@@ -31,6 +31,7 @@ TOP_SPEED = 0.1  # m/s, the limit inside the station
 
 TANK = 0.172  # kg; assumed
 FLOW = 0.378e-3  # kg/s through one thruster; assumed
+RANGE_NOISE = 5e-3  # m, 1σ; assumed
 
 # Both assumed. The beacons, numbered from 1, lie in directions that tell a fault of each from the others'.
 BEACONS = np.array(

@@ -6,6 +6,7 @@ a pair this is his law on the relative state, with equal and opposite forces.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -25,17 +26,23 @@ def deviation(slot: int, errors: Mapping[int, Floats], tree: Sequence[Edge]) -> 
     The pseudo-inverse of the tree's incidence matrix undoes the differences, so every tree gives the same
     result, and a switch of topology moves nothing. A vehicle that no edge reaches yet is joined directly.
     """
-    slots = list(errors)
-    edges = [edge for edge in tree if set(edge) <= errors.keys()]
+    weights = _weights(slot, tuple(errors), tuple(tree))
+    return sum(
+        (weight * (errors[second] - errors[first]) for (first, second), weight in weights), np.zeros((2, 3))
+    )
+
+
+@lru_cache(maxsize=256)
+def _weights(slot: int, slots: tuple[int, ...], tree: tuple[Edge, ...]) -> list[tuple[Edge, float]]:
+    edges = [edge for edge in tree if set(edge) <= set(slots)]
     if len(edges) != len(slots) - 1:
         edges = [(slot, other) for other in slots if other != slot]
     if not edges:
-        return np.zeros((2, 3))
-    incidence = np.array(
-        [[(one == second) - (one == first) for one in slots] for first, second in edges], float
-    )
+        return []
+    unit = dict(zip(slots, np.eye(len(slots)), strict=True))
+    incidence = np.array([unit[second] - unit[first] for first, second in edges])
     weights = np.linalg.solve(incidence @ incidence.T, incidence[:, slots.index(slot)])
-    return np.asarray(np.tensordot(weights, [errors[second] - errors[first] for first, second in edges], 1))
+    return list(zip(edges, weights.tolist(), strict=True))
 
 
 class LqControl:

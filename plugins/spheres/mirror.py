@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from msgspec.structs import replace
 
 from groundstation.gnc.arrays import Floats
 from groundstation.plugin import MirrorOutput, MirrorSpec, Packet, record_difference, report_divergence
@@ -12,7 +13,7 @@ from .beacon_check import BeaconCheck
 from .estimator import CHECKPOINT_LENGTH, Estimator, Innovations, Settings
 from .sensors import Measurements
 from .sites import ISS, TABLE
-from .thruster_check import ThrusterCheck
+from .thruster_check import ThrusterCheck, Verdict
 
 _ROUNDING = 1e-7  # m
 _DIVERGED = 5e-3  # m, while the mirror has had every measurement
@@ -36,8 +37,7 @@ class _Copy:
         self.is_exact = False  # it has had every measurement since it last equalled the onboard filter
         self.is_diverged = False
         self.strikes = 0
-        self.has_gas = True
-        self.thrusters = ThrusterCheck(ISS)  # until a checkpoint names the site
+        self.thrusters = ThrusterCheck(ISS, Settings())  # until a checkpoint names the site
 
 
 class SpheresMirror:
@@ -55,9 +55,6 @@ class SpheresMirror:
         if packet.name == "state":
             if "converged" in packet.fields:  # in ideal conditions there is no estimator to mirror
                 self._compare(copy, packet)
-            return
-        if packet.name == "health":
-            copy.has_gas = not packet.fields.get("fuel_left", 1) <= 0
             return
         tick = packet.fields.get("tick", math.nan)
         if not math.isfinite(tick):
@@ -102,9 +99,16 @@ class SpheresMirror:
             if copy.is_exact or not self._follows or (doubted and self._can_judge(copy, own)):
                 return
         site = TABLE if packet.fields.get("site") == TABLE.name else ISS
-        if site is not copy.thrusters.site:
-            copy.thrusters = ThrusterCheck(site)
-        copy.estimator = Estimator(self._settings, site)
+        settings, range_noise = self._settings, packet.numbers(1, "range_noise")
+        if (
+            settings.range_noise == hardware.RANGE_NOISE
+            and range_noise is not None
+            and 1e-5 <= range_noise[0] <= 1
+        ):
+            settings = replace(settings, range_noise=float(range_noise[0]))  # as the vehicle is tuned
+        if site is not copy.thrusters.site or settings != copy.thrusters.settings:
+            copy.thrusters = ThrusterCheck(site, settings)
+        copy.estimator = Estimator(settings, site)
         copy.estimator.restore(checkpoint)
         copy.is_exact, copy.strikes = True, 0
         if copy.is_diverged:
@@ -132,31 +136,36 @@ class SpheresMirror:
             self._output.record(vehicle, "innovations", time, **by_beacon)
             self._output.record(vehicle, "outliers", time, rejected=innovations.rejected)
             if not copy.thrusters.is_upset:
-                self._check_beacons(vehicle, time, innovations)
+                self._check_beacons(vehicle, time, innovations, copy.thrusters.settings.range_noise)
         trusted = None if self._beacons.is_doubtful else innovations
-        if not copy.has_gas:  # every thruster seems dead, and none is at fault
-            copy.thrusters.forget()
-        elif verdict := copy.thrusters.step(measured, rate, attitude, trusted):
-            part = f"thruster {verdict.thruster}"
-            if verdict.condition == "working":
-                self._output.clear("thruster-fault", vehicle, time, part=part)
-                return
-            trouble = "is stuck open" if verdict.condition == "stuck" else "gives no thrust when commanded"
-            channel = (
-                f"{vehicle}/sensors/gyro"
-                if verdict.condition == "stuck"
-                else f"{vehicle}/thrusters/on_time[{verdict.thruster}]"
+        for verdict in copy.thrusters.step(measured, rate, attitude, trusted):
+            self._report(vehicle, time, verdict)
+
+    def _report(self, vehicle: str, time: float, verdict: Verdict) -> None:
+        name, part = "thruster-fault", f"thruster {verdict.thruster}"
+        if verdict.thruster is None:
+            name, part, channel = "tank-empty", "", "thrusters/on_time"
+            trouble = "its thrusters give no thrust, so its tank has probably run dry"
+        elif verdict.condition == "stuck":
+            trouble, channel = f"{part} is stuck open", "sensors/gyro"
+        else:
+            trouble, channel = (
+                f"{part} gives no thrust when commanded",
+                f"thrusters/on_time[{verdict.thruster}]",
             )
+        if verdict.condition == "working":
+            self._output.clear(name, vehicle, time, part=part)
+        else:
             self._output.alarm(
-                "thruster-fault", vehicle, time, f"{vehicle}: {part} {trouble}", part=part, channel=channel
+                name, vehicle, time, f"{vehicle}: {trouble}", part=part, channel=f"{vehicle}/{channel}"
             )
 
-    def _check_beacons(self, vehicle: str, time: float, innovations: Innovations) -> None:
+    def _check_beacons(self, vehicle: str, time: float, innovations: Innovations, range_noise: float) -> None:
         self._beacons.add(vehicle, time, innovations)
         if abs(time - self._judged) < hardware.CYCLE - 1e-6:
             return
         self._judged, before = time, self._beacons.suspect
-        self._beacons.judge(time)
+        self._beacons.judge(time, range_noise)
         suspect = self._beacons.suspect
         if before and (suspect is None or suspect.beacon != before.beacon):
             self._output.clear("sensor-inconsistent", "", time, part=str(before.beacon))
@@ -235,6 +244,6 @@ def _measurements(packet: Packet) -> Measurements | None:
 MIRROR = MirrorSpec(
     SpheresMirror,
     Settings,
-    ("filter", "sensors", "state", "health"),
+    ("filter", "sensors", "state"),
     dict.fromkeys(_BEACON_FIELDS, "m") | {"gyro_bias": "rad/s"},
 )

@@ -34,7 +34,7 @@ class Report(NamedTuple):
         if time == self.time:
             return self
         ahead = np.array([[1, time - self.time], [0, 1]])
-        return self._replace(time=time, motion=ahead @ self.motion, error=ahead @ self.error)
+        return Report(time, self.issued, ahead.dot(self.motion), ahead.dot(self.error), *self[4:])
 
 
 class Bulletin(NamedTuple):
@@ -61,6 +61,7 @@ class Network:
         self._slot, self._crosslink = slot, crosslink
         self._heard: dict[int, float] = {}
         self._reports: dict[int, Report] = {}
+        self._grounds: object = None  # from which the tree was last chosen
 
     def hears(self, time: float) -> frozenset[int]:
         return frozenset(slot for slot, then in self._heard.items() if time - then < _LINK_SILENCE)
@@ -74,13 +75,8 @@ class Network:
             if time - report.issued < _OLDEST_REPORT
         }
         hearing[self._slot] = self.hears(time)
-
-        def is_up(edge: Edge) -> bool:
-            """Only the vehicle itself can say so for its own links; for others', either end will do."""
-            near, far = edge if edge[0] == self._slot else edge[::-1]
-            return far in hearing.get(near, ()) or (near != self._slot and near in hearing.get(far, ()))
-
-        self.tree = spanning_tree(members, filter(is_up, [*planned, *combinations(members, 2)]))
+        if self._grounds != (grounds := (hearing, members, planned)):
+            self._grounds, self.tree = grounds, self._choose_tree(hearing, members, planned)
         for bulletin in bulletins:
             self.ending = max(filter(None, (self.ending, bulletin.ending)), default=None)
             uses_link = (min(self._slot, bulletin.sender), max(self._slot, bulletin.sender)) in self.tree
@@ -91,6 +87,16 @@ class Network:
                     slot not in self._reports or report.issued > self._reports[slot].issued
                 ):
                     self._reports[slot] = report
+
+    def _choose_tree(
+        self, hearing: dict[int, frozenset[int]], members: Sequence[int], planned: Sequence[Edge]
+    ) -> list[Edge]:
+        def is_up(edge: Edge) -> bool:
+            """Only the vehicle itself can say so for its own links; for others', either end will do."""
+            near, far = edge if edge[0] == self._slot else edge[::-1]
+            return far in hearing.get(near, ()) or (near != self._slot and near in hearing.get(far, ()))
+
+        return spanning_tree(members, filter(is_up, [*planned, *combinations(members, 2)]))
 
     def tell(self, own: Report | None) -> None:
         """With no new report of its own, it repeats the last."""

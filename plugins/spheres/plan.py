@@ -1,49 +1,42 @@
 """A test plan: the steps that a formation flies, checked as a whole."""
 
 import math
-from itertools import pairwise
 from typing import Annotated
 
 import msgspec
 import numpy as np
 from msgspec import Meta
 
+from groundstation.gnc.steps import check_order
 from groundstation.plugin import Rejected
 
 from . import hardware
 from .network import spanning_tree
-from .paths import set_path
 from .sites import SITES, SiteName
-from .steps import AnyStep, Circle, Converge, Hold, Move, Pursuit, Spiral, StopAndStare, Waypoints
-
-_SAME_PLACE = 1e-3  # m
+from .steps import AnyStep, Circle, Converge, Move, Pursuit, Spiral, StopAndStare, Waypoints, is_step_input
 
 
 class Plan(msgspec.Struct, frozen=True):
     name: Annotated[str, Meta(min_length=1, max_length=80)]
     steps: Annotated[list[AnyStep], Meta(min_length=1, max_length=200)]
-    vehicles: Annotated[int, Meta(ge=2, le=12)] = 2
+    vehicles: Annotated[
+        int,
+        Meta(
+            ge=2, le=12, title="Number of vehicles", description="They are numbered from 1, in order of name."
+        ),
+    ] = 2
     site: SiteName = "iss"
 
     def __post_init__(self) -> None:
         for number, one in enumerate(self.steps, start=1):
             if problem := self._numbering(one) or self._effort(one):
                 raise ValueError(f"step {number}: {problem}")
-        for number, (before, step) in enumerate(pairwise([None, *self.steps, None])):
-            has_place = step is not None and set_path(step, 0, self.vehicles) is not None
-            if isinstance(step, Converge) and number:
-                raise ValueError(f"step {number + 1} is a converge, which can only come first")
-            if isinstance(before, Move) and not has_place:
-                raise ValueError(
-                    f"step {number} is a move, so a step that begins at a set place must follow it"
-                )
-            if (
-                step
-                and has_place
-                and not isinstance(before, Move)
-                and not (before and self._joins(before, step))
-            ):
-                raise ValueError(f"step {number + 1} begins at a set place, so a move must come before it")
+            if isinstance(one, Converge) and number > 1:
+                raise ValueError(f"step {number} is a converge, which can only come first")
+        first, *rest = self.steps
+        if isinstance(first, Converge) and rest and is_step_input(rest[0]):
+            first = Move(first.duration)  # the one place where the reference may jump
+        check_order([first, *rest], self.vehicles)
 
     def check_fits(self, site: SiteName, vehicles: int) -> None:
         if (self.site, self.vehicles) != (site, vehicles):
@@ -52,34 +45,14 @@ class Plan(msgspec.Struct, frozen=True):
                 f'the plan is for {self.vehicles} vehicles at site "{self.site}", and there are {here}'
             )
 
-    def _joins(self, before: AnyStep, step: AnyStep) -> bool:
-        for slot in range(self.vehicles):
-            first, second = (set_path(one, slot, self.vehicles) for one in (before, step))
-            if (
-                not (first and second)
-                or np.linalg.norm(first(before.duration)[0] - second(0.0)[0]) > _SAME_PLACE
-            ):
-                return False
-        return True
-
     def _numbering(self, step: AnyStep) -> str | None:
         count, idle = self.vehicles, {*step.unactuated, *step.dropped}
         named = [*idle, *(end for edges in step.topologies for edge in edges for end in edge)]
         named += [number for one in step.pointing for number in (one.vehicle, one.at)]
-        routes = step.routes if isinstance(step, Waypoints) else None
-        named += [route.relative_to for route in routes or () if route.relative_to]
         if max(named, default=0) > count:
             return f"there is no vehicle {max(named)} in a plan for {count}"
-        for what, given in (
-            ("routes", routes),
-            ("positions", step.positions if isinstance(step, Hold) else None),
-        ):
-            if given is not None and len(given) != count:
-                return f"it has {len(given)} {what} for {count} vehicles"
-        if routes and any(
-            route.relative_to and routes[route.relative_to - 1].relative_to for route in routes
-        ):
-            return "a route can only be relative to one that is not itself relative"
+        if misfit := step.misfit(count):
+            return misfit
         if len(idle) == count:
             return "no vehicle is left to fire"
         members = [slot for slot in range(count) if slot + 1 not in step.dropped]
@@ -90,6 +63,8 @@ class Plan(msgspec.Struct, frozen=True):
                 return f"the topology {written} must join all vehicles with {len(members) - 1} edges"
         if isinstance(step, Pursuit | StopAndStare) and step.controller == "bang-bang":
             return "it has a law of its own, so its controller cannot be bang-bang"
+        if step.controller == "open-loop" and not isinstance(step, StopAndStare):
+            return "only a stop-and-stare can be flown open-loop"
         if isinstance(step, Pursuit | StopAndStare) and step.unactuated:
             return "it needs every vehicle in the formation to fire"
         return None
@@ -100,12 +75,10 @@ class Plan(msgspec.Struct, frozen=True):
             radius = max(step.radius, step.end_radius) if isinstance(step, Spiral) else step.radius
             speed = math.tau * radius / step.period * (2 if step.unactuated else 1)
             force = site.mass * speed * math.tau / step.period
-        paths = [path for slot in range(self.vehicles) if (path := set_path(step, slot, self.vehicles))]
-        times = (
-            [point[0] for route in step.routes for point in route.points]
-            if isinstance(step, Waypoints)
-            else [0.0]
-        )
+        paths = [path for slot in range(self.vehicles) if (path := step.set_path(slot, self.vehicles))]
+        times = [0.0]
+        if isinstance(step, Waypoints):
+            times = [point[0] for route in step.routes for point in route.points]
         motions = [path(time) for path in paths for time in times]
         speed = max([speed, *(float(np.linalg.norm(velocity)) for _, velocity in motions)])
         if speed > hardware.TOP_SPEED:

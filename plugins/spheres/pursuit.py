@@ -10,10 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
+from groundstation.gnc.paths import Motion
 
 from . import hardware
 from .gain_set import PursuitGains
-from .paths import Motion
 from .steps import Pursuit
 
 _MOST_EXTRA_TURN = 0.6  # rad
@@ -28,6 +28,8 @@ def velocity_change(step: Pursuit, gains: PursuitGains, own: Floats, ahead: Floa
     gain = rate / (2 * math.sin(half)) * np.exp(-1j * (half + extra))
     # The velocity now is that of the last cycle, so it is compared with what was wanted half a cycle ago.
     wanted, bend = gain * (sight - closing * hardware.CYCLE / 2), gain * closing * hardware.CYCLE
+    if not step.feedforward:
+        bend = 0j
     climb = rate * (ahead[0, 2] - own[0, 2])
     error = np.array([wanted.real, wanted.imag, climb]) - own[1]
     return np.asarray(gains.velocity * error + [bend.real, bend.imag, 0.0])
@@ -35,10 +37,8 @@ def velocity_change(step: Pursuit, gains: PursuitGains, own: Floats, ahead: Floa
 
 def ideal_place(step: Pursuit, positions: Sequence[Floats], place: int) -> Motion:
     """Where the vehicle at `place` in the ring would be in the nearest perfect formation."""
-    centre, turns = (
-        np.mean(positions, axis=0),
-        np.exp(1j * math.tau * np.arange(len(positions)) / len(positions)),
-    )
+    centre = np.mean(positions, axis=0)
+    turns = np.exp(1j * math.tau * np.arange(len(positions)) / len(positions))
     phase = sum(complex(*(one - centre)[:2]) / turn for one, turn in zip(positions, turns, strict=True))
     spoke = step.radius * turns[place] * np.exp(1j * np.angle(phase))
     velocity = 1j * spoke * math.tau / step.period

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from groundstation.gnc.steps import Point
 from groundstation.plugin import Connect, Scenario, Scheduled, Tuning, read_upload
 
 from .dynamics import State
@@ -12,7 +13,6 @@ from .faults import FAULTS
 from .gain_set import GainSet
 from .plan import Plan
 from .sites import TABLE, Conditions
-from .steps import Point
 from .world import World
 
 FOLDER = Path(__file__).parent
@@ -22,6 +22,10 @@ _TILTS = ((0.05, -0.08, 0.15), (-0.07, 0.04, -0.10), (0.02, 0.09, 0.06))
 _PAIR: tuple[Point, ...] = ((0.25, -0.12, 0.03), (-0.27, 0.10, -0.04))
 _TRIO: tuple[Point, ...] = ((0.27, -0.05, 0.03), (-0.08, 0.24, -0.04), (-0.17, -0.20, 0.01))
 _ON_ISS, _ON_TABLE = Conditions(), Conditions(TABLE)
+_RESTING: tuple[Point, ...] = ((0.5, -0.1, 0), (0, 0, 0))
+# Fitted, with the gains, to Azkarate's flights. None of it is measured.
+_ISS_AS_FLOWN = Conditions(dead_time=0.001, centre_of_mass=(0.003, -0.002, 0.004), range_noise=0.03)
+_TABLE_AS_FLOWN = replace(_ISS_AS_FLOWN, site=TABLE, range_noise=0.05)
 
 
 @dataclass(frozen=True)
@@ -54,10 +58,10 @@ class Setup:
 
     @property
     def tuning(self) -> Tuning | None:
+        if self.waits:
+            return None
         files = (FOLDER / f"plans/{self.plan}.toml", FOLDER / f"gains/{self.gains}.toml")
-        return (
-            None if self.waits else Tuning(*files, lambda plan, gains: replace(self, plan=plan, gains=gains))
-        )
+        return Tuning(*files, lambda plan, gains: replace(self, plan=plan, gains=gains))
 
 
 def _table(plan: str, positions: tuple[Point, ...] = _PAIR) -> Setup:
@@ -93,6 +97,13 @@ _SETUPS: dict[str, tuple[str, float, Setup]] = {
     ),
     "iss-stop-and-stare": ("Phase-plane moves between stare points", 210, _STARE),
     "iss-stop-and-stare-ideal": ("The same, with no noise", 210, _ideal(_STARE)),
+    "iss-stop-and-stare-open-loop": (
+        "The same moves, fired open loop",
+        210,
+        Setup("stop-and-stare-open-loop"),
+    ),
+    "iss-step": ("Coupled control shares out one satellite's error", 65, Setup("step-coupled", "free")),
+    "iss-step-independent": ("The same error, left to that satellite", 65, Setup("step-independent", "free")),
     "iss-inspection": (
         "One satellite inspects another, under Barbaro's assumptions",
         315,
@@ -107,6 +118,11 @@ _SETUPS: dict[str, tuple[str, float, Setup]] = {
         210,
         _ideal(_table("stop-and-stare")),
     ),
+    "table-stop-and-stare-open-loop": (
+        "The same moves, fired open loop",
+        210,
+        _table("stop-and-stare-open-loop"),
+    ),
     "table-topology-switch": (
         "Three satellites change crosslinks every 30 s",
         225,
@@ -115,8 +131,24 @@ _SETUPS: dict[str, tuple[str, float, Setup]] = {
     "table-underactuated": (
         "One satellite circles another whose thrusters are off",
         135,
-        _table("underactuated", ((0.5, -0.1, 0), (0, 0, 0))),
+        _table("underactuated", _RESTING),
     ),
+}
+_AS_FLOWN = {
+    "iss-circle": Setup("circle-as-flown", "fitted", _ISS_AS_FLOWN),
+    "iss-spiral": Setup("spiral", "fitted", _ISS_AS_FLOWN),
+    "iss-circle-independent": Setup("circle-independent-as-flown", "stock", _ISS_AS_FLOWN, _TRIO),
+    "iss-spiral-independent": Setup("spiral-independent", "gentle", _ISS_AS_FLOWN),
+    "iss-cyclic-pursuit": Setup("cyclic-pursuit", "stock", _ISS_AS_FLOWN, _TRIO),
+    "table-circle": Setup("table-circle-as-flown", "table-fitted", _TABLE_AS_FLOWN),
+    "table-spiral": Setup("table-spiral", "table-fitted", _TABLE_AS_FLOWN),
+    "table-underactuated": Setup(
+        "table-underactuated-as-flown", "table-fitted-half", _TABLE_AS_FLOWN, _RESTING
+    ),
+}
+_SETUPS |= {
+    f"{name}-as-flown": (f"{name}, fitted to what Azkarate flew", _SETUPS[name][1], setup)
+    for name, setup in _AS_FLOWN.items()
 }
 
 _USUAL = {

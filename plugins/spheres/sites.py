@@ -1,6 +1,7 @@
 """Where the satellites fly, and how much of the real world's imperfection is simulated."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Literal
 
@@ -30,10 +31,20 @@ class Site:
             hardware.THRUST * hardware.ARM * hardware.TORQUE_DIRECTIONS @ self._inverse_inertia.T
         )
         self.effect: Floats = np.hstack([self.push, self.spin])
+        # What a metre of the centre of mass's offset adds to `spin`: by axis of the offset, then as `spin`.
+        levers = np.cross(hardware.FORCE_DIRECTIONS, np.eye(3)[:, None])
+        self.spin_by_offset: Floats = hardware.THRUST * levers @ self._inverse_inertia.T
+
+    def off_centre(self, offset: Floats) -> "Site":
+        """For a satellite whose centre of mass is `offset` (m, body axes) from its geometric centre."""
+        site = copy(self)
+        site.spin = self.spin + np.tensordot(offset, self.spin_by_offset, 1)
+        site.effect = np.hstack([site.push, site.spin])
+        return site
 
     def wobble(self, rate: Floats) -> Floats:
         """The angular acceleration with no torque."""
-        return np.asarray(self._inverse_inertia @ cross(self.inertia @ rate, rate), float)
+        return np.asarray(self._inverse_inertia.dot(cross(self.inertia.dot(rate), rate)))
 
 
 def cross(first: Floats, second: Floats) -> Floats:
@@ -56,3 +67,6 @@ class Conditions:
     )
     has_shortest_pulse: bool = True
     draught: tuple[float, float, float] = (0.0, 0.0, 0.0)  # N on every satellite alike
+    dead_time: float = 0.0  # s that a valve takes to open, on average
+    centre_of_mass: tuple[float, float, float] = (0.0, 0.0, 0.0)  # m from the geometric centre, body axes
+    range_noise: float = hardware.RANGE_NOISE  # m, 1σ; the estimator is tuned for it

@@ -1,26 +1,28 @@
-"""The kinds of step that a plan is made of. Vehicles are numbered from 1, in order of name."""
+"""The kinds of step in a SPHERES plan: those that all free flyers have, with more keys, and its own."""
 
-from itertools import pairwise
+import math
 from typing import Annotated, Literal
 
 import msgspec
+import numpy as np
 from msgspec import Meta
+
+from groundstation.gnc import paths, steps
+from groundstation.gnc.arrays import Floats
+from groundstation.gnc.paths import STILL, Motion, Path
+from groundstation.gnc.steps import Number, Point, Seconds
 
 from . import hardware
 
-Point = tuple[float, float, float]  # m, global
-Seconds = Annotated[float, Meta(ge=1, le=86_400)]
 Radius = Annotated[float, Meta(gt=hardware.RADIUS, le=10)]  # m
-Turns = Annotated[float, Meta(gt=0, le=1000)]
-Number = Annotated[int, Meta(ge=1)]
-Numbers = Annotated[list[Number], Meta(examples=[[2]])]
-Edges = list[tuple[Number, Number]]
-_ORIGIN = (0.0, 0.0, 0.0)
+Numbers = Annotated[list[Number], Meta(examples=[[2, 3]])]
+_Link = tuple[Annotated[Number, Meta(title="Between vehicle")], Annotated[Number, Meta(title="and vehicle")]]
+Edges = list[Annotated[_Link, Meta(title="Link")]]
 
 
 class Pointing(msgspec.Struct, frozen=True):
     vehicle: Number
-    at: Number
+    at: Annotated[Number, Meta(title="Points at")]
     axis: Point = (0.0, 0.0, 1.0)  # in body axes
 
     def __post_init__(self) -> None:
@@ -35,105 +37,116 @@ class Until(msgspec.Struct, frozen=True):
     speed: Annotated[float, Meta(gt=0)] = 0.002  # m/s
 
 
-class Step(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="kind"):
-    controller: Literal["coupled", "independent", "bang-bang"] = "coupled"
-    scored: bool = False  # whether its errors count in the report
-    unactuated: Numbers = []  # their thrusters are off, and the others keep formation with them
-    dropped: Numbers = []  # their thrusters are off, and the others ignore them
-    # Which crosslinks to use, in turn; by default any.
-    topologies: Annotated[list[Edges], Meta(examples=[[[[1, 2], [2, 3]]]])] = []
-    switch_every: Seconds = 30.0
-    # The other vehicles keep to the global axes.
-    pointing: Annotated[list[Pointing], Meta(examples=[[{"vehicle": 2, "at": 1}]])] = []
+class Options:
+    """What every step takes."""
+
+    __slots__ = ()
+    controller: Literal["coupled", "independent", "bang-bang", "open-loop"] = "coupled"
+    feedforward: Annotated[bool, Meta(description="Adds the force that the path needs to the feedback.")] = (
+        True
+    )
+    unactuated: Annotated[
+        Numbers,
+        Meta(
+            title="Unactuated vehicles",
+            description="Their thrusters are off, and the others keep formation with them.",
+        ),
+    ] = []  # noqa: RUF012
+    dropped: Annotated[
+        Numbers,
+        Meta(title="Dropped vehicles", description="Their thrusters are off, and the others ignore them."),
+    ] = []  # noqa: RUF012
+    topologies: Annotated[
+        list[Annotated[Edges, Meta(title="Topology")]],
+        Meta(description="The trees of crosslinks to use, in turn. With none, any links are used."),
+    ] = []  # noqa: RUF012
+    switch_every: Annotated[Seconds, Meta(title="Switch topology every")] = 30.0
+    pointing: Annotated[
+        list[Pointing],
+        Meta(description="A vehicle turns a body axis toward another. The rest keep to the global axes."),
+    ] = []  # noqa: RUF012
 
 
-class Converge(Step, frozen=True, tag="converge"):
+_step = steps.with_options(Options)
+
+
+@_step
+class Converge(steps.Step, Options, frozen=True, tag="converge"):
     """Float with the thrusters off, while the estimator settles."""
 
     duration: Seconds
-    until: Literal["converged"] | None = None
+    until: Annotated[Literal["converged"] | None, Meta(title="End early once")] = None
+
+    def free_path(self, motion: Motion) -> Path:
+        return paths.line(motion)
 
 
-class Hold(Step, frozen=True, tag="hold"):
-    """Stay at `positions`, one for each vehicle, or else where the step before ended."""
-
-    duration: Seconds
-    positions: Annotated[list[Point], Meta(examples=[[[0.3, 0, 0], [-0.3, 0, 0]]])] | None = None
-    until: Until | None = None
+@_step
+class Hold(steps.Hold, Options, frozen=True, tag="hold"):
+    until: Annotated[Until | None, Meta(title="End early, once every vehicle is within")] = None
 
 
-class Move(Step, frozen=True, tag="move"):
-    """Go smoothly to where, and how fast, the next step begins."""
+@_step
+class Move(steps.Move, Options, frozen=True, tag="move"):
+    pass
 
-    duration: Seconds
 
-
-class _Round(Step, frozen=True, kw_only=True):
-    """Anticlockwise in the x-y plane, evenly spaced, with the first vehicle starting on +x."""
-
+@_step
+class Circle(steps.Circle, Options, frozen=True, kw_only=True, tag="circle"):
     radius: Radius
-    period: Seconds
-    turns: Turns = 1.0
-
-    @property
-    def duration(self) -> float:
-        return self.turns * self.period
 
 
-class Circle(_Round, frozen=True, tag="circle"):
-    centre: Point = _ORIGIN
-
-
-class Spiral(_Round, frozen=True, tag="spiral"):
-    """Archimedean: the radius changes steadily."""
-
+@_step
+class Spiral(steps.Spiral, Options, frozen=True, kw_only=True, tag="spiral"):
+    radius: Radius
     end_radius: Radius
-    centre: Point = _ORIGIN
 
 
-class Pursuit(_Round, frozen=True, tag="pursuit"):
+@_step
+class Pursuit(steps.Round, Options, frozen=True, kw_only=True, tag="pursuit"):
     """Cyclic pursuit, from wherever the vehicles are. It has a law of its own, and no set path."""
 
+    radius: Radius
 
-class StopAndStare(Step, frozen=True, tag="stop-and-stare"):
+    def free_path(self, motion: Motion) -> Path:
+        """Only a guess, for the outline."""
+        phase = math.atan2(motion[0][1], motion[0][0])
+        return paths.spiral(STILL, self.radius, 0.0, phase, math.tau / self.period)
+
+
+@_step
+class StopAndStare(steps.Step, Options, frozen=True, tag="stop-and-stare"):
     """Stare from points along a spiral. Each `interval` after the first begins with a phase-plane move."""
 
     radius: Radius
     end_radius: Radius
-    stares: Annotated[int, Meta(ge=2, le=1000)]
+    stares: Annotated[int, Meta(ge=2, le=1000, title="Number of stares")]
     interval: Seconds
     turns: Annotated[float, Meta(ge=0, le=1000)] = 0.5
-    centre: Point = _ORIGIN
+    centre: Point = (0.0, 0.0, 0.0)
 
     @property
     def duration(self) -> float:
         return self.stares * self.interval
 
+    def points(self, slot: int, slots: int) -> list[Floats]:
+        growth, phase = self.end_radius - self.radius, math.tau * slot / slots
+        path = paths.spiral(np.array(self.centre), self.radius, growth, phase, math.tau * self.turns)
+        return [path(share)[0] for share in np.linspace(0, 1, self.stares).tolist()]
 
-class Route(msgspec.Struct, frozen=True, omit_defaults=True):
-    """Straight lines between timed points."""
-
-    points: Annotated[
-        list[tuple[float, float, float, float]],
-        Meta(min_length=2, max_length=2000, extra={"columns": {"time": "s", "x": "m", "y": "m", "z": "m"}}),
-    ]
-    relative_to: Number | None = None
-
-    def __post_init__(self) -> None:
-        if self.points[0][0] != 0:
-            raise ValueError(f"the first point must be at time 0, not {self.points[0][0]:g}")
-        for number, (before, point) in enumerate(pairwise(self.points), start=2):
-            if point[0] <= before[0]:
-                raise ValueError(f"point {number}, at {point[0]:g} s, is not later than the one before")
+    def set_path(self, slot: int, slots: int) -> Path | None:
+        places = self.points(slot, slots)
+        return lambda time: (places[min(int(time / self.interval), self.stares - 1)], STILL)
 
 
-class Waypoints(Step, frozen=True, tag="waypoints"):
-    # One for each vehicle.
-    routes: Annotated[list[Route], Meta(min_length=1, examples=[[{"points": "a.csv"}, {"points": "b.csv"}]])]
-
-    @property
-    def duration(self) -> float:
-        return max(route.points[-1][0] for route in self.routes)
+@_step
+class Waypoints(steps.Waypoints, Options, frozen=True, tag="waypoints"):
+    pass
 
 
 AnyStep = Converge | Hold | Move | Circle | Spiral | Pursuit | StopAndStare | Waypoints
+
+
+def is_step_input(step: AnyStep) -> bool:
+    """Whether it is a hold whose places feedback alone has to reach."""
+    return isinstance(step, Hold) and step.positions is not None and not step.feedforward

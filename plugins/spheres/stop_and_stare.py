@@ -1,16 +1,17 @@
 """Azkarate's phase-plane moves between stare points.
 
 A vehicle moves its own place about the formation's centre, which for a pair is half of the relative move.
-The law acts along the line of the move. Across it, and once it has arrived, LQ control holds it.
+The law acts along the line of the move. Across it, and once it has arrived, LQ control holds it. His
+open-loop controller instead fires the optimal move's schedule, and looks at nothing until that has ended.
 """
 
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
 from groundstation.gnc.bang_off_bang import BangOffBang
+from groundstation.gnc.paths import Motion
 
 from . import hardware
-from .paths import Motion, stare_points
 from .steps import StopAndStare
 
 _LAG = hardware.FIRING_WINDOW / 2  # s
@@ -21,7 +22,7 @@ _ARRIVED = 0.015  # of the move's length
 class StareMoves:
     def __init__(self, step: StopAndStare, slot: int, slots: int) -> None:
         self.step = step
-        self._points = stare_points(step, slot, slots)
+        self._points = step.points(slot, slots)
         self._arrived = 0  # the last point reached
 
     def _leg(self, within: float) -> tuple[int, Floats, float]:
@@ -60,3 +61,14 @@ class StareMoves:
             )
         force = law.mass * (wanted - speed) / 2 / hardware.CYCLE * direction
         return force, deviation - np.outer(deviation @ direction, direction)
+
+    def scheduled_force(self, law: BangOffBang, within: float) -> Floats:
+        """It takes the vehicle from one chord of the optimal move to the next."""
+        leg, direction, distance = self._leg(within)
+        time = within - leg * self.step.interval
+        before, now, after = (
+            law.progress(distance, max(0.0, time + cycles * hardware.CYCLE))[0] for cycles in (-1, 0, 1)
+        )
+        if time >= law.times(distance)[1]:
+            self._arrived = leg
+        return law.mass * (after - 2 * now + before) / 2 / hardware.CYCLE**2 * direction

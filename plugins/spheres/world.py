@@ -29,11 +29,10 @@ _RESTED_VOLTAGE = 10.4  # to which a flat battery recovers once the reset has sh
 
 
 class _Satellite:
-    def __init__(self, body: Body, sensors: Sensors | None, boot: Callable[[], FlightSoftware]) -> None:
+    def __init__(self, body: Body, sensors: Sensors | None, boot: Callable[[float], FlightSoftware]) -> None:
         self._body, self._sensors, self._boot = body, sensors, boot
-        self.software = boot()
+        self.software = boot(hardware.TANK)
         self._dark_ticks = 0
-        self._used_before_boot = 0.0
 
     def step(self) -> None:
         body = self._body
@@ -53,11 +52,12 @@ class _Satellite:
         software.link.publish("truth", software.clock, **body.state._asdict())
         if software.begins_cycle:
             body.begin_pulse()
-        software.tick(measured, body.fuel_used - self._used_before_boot, body.fuel_left, body.battery)
+        software.tick(measured, body.battery)
         body.tick(software.firing)
 
     def resume(self, vehicle: VehicleState, estimate: State) -> None:
         self._body.fuel_left = hardware.TANK if vehicle.fuel_left is None else vehicle.fuel_left
+        self.software.fuel.left = self._body.fuel_left
         self.software.resume(vehicle, estimate)
 
     def inject(self, fault: faults.VehicleFault) -> None:
@@ -69,19 +69,22 @@ class _Satellite:
                 self._body.working[thruster] = 0
             case faults.ThrusterStuck(thruster=thruster):
                 self._body.stuck[thruster] = 1
-            case faults.TankLow(kg=kg):
+            case faults.TankLow(kg=kg, counted=counted):
                 self._body.fuel_left = kg
+                if counted:
+                    self.software.fuel.left = kg
+            case faults.ValveDelay(dead_time=dead_time):
+                self._body.dead_time = dead_time
+            case faults.MassOffset(x=x, y=y, z=z):
+                self._body.place_centre_of_mass(np.array([x, y, z]))
             case faults.BatteryLow():
                 self._body.drain = BATTERY_DRAIN + _FAILING_DRAIN
             case faults.Reboot():
                 self._reset()
 
     def _reset(self) -> None:
-        self.software, self._dark_ticks, self._used_before_boot = (
-            self._boot(),
-            _BOOT_TICKS,
-            self._body.fuel_used,
-        )
+        self.software = self._boot(self.software.fuel.left)
+        self._dark_ticks = _BOOT_TICKS
 
 
 class World:
@@ -103,13 +106,15 @@ class World:
         self._crosslink: Crosslink[Bulletin] = Crosslink(len(states), 0.0 if is_ideal else LOSS, shared)
         self._ticks = 0
 
-        def boot(slot: int) -> FlightSoftware:
-            return FlightSoftware(connect(names[slot]), slot, self._crosslink, conditions, plan, gains)
+        def boot(slot: int, fuel_left: float) -> FlightSoftware:
+            return FlightSoftware(
+                connect(names[slot]), slot, self._crosslink, conditions, plan, gains, fuel_left
+            )
 
         self._satellites = {
             names[slot]: _Satellite(
                 Body(state, conditions, table, random),
-                None if is_ideal else Sensors(self._beacon_bias, random),
+                None if is_ideal else Sensors(self._beacon_bias, random, conditions.range_noise),
                 partial(boot, slot),
             )
             for slot, (state, random) in enumerate(zip(states, randoms, strict=True))

@@ -16,7 +16,7 @@ from .target_view import TARGET
 
 _UNITS = {
     **dict.fromkeys(("duration", "period"), "s"),
-    **dict.fromkeys(("radius", "centre"), "m"),
+    **dict.fromkeys(("radius", "centre", "offset"), "m"),
     **dict.fromkeys(("torque", "torques"), "N m"),
     **{f"{axis}.{gain}": units for axis in AXES for gain, units in (("kp", "N m/rad"), ("kv", "N m s/rad"))},
     "kp": "N/m",

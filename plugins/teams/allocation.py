@@ -46,7 +46,7 @@ class Allocator:
             try:
                 rows = np.linalg.solve(columns[:, basis], columns)
             except np.linalg.LinAlgError:
-                return None
+                return None  # a singular basis; the caller solves afresh
             reduced = self._costs - self._costs[basis] @ rows
             reduced[basis] = 0
             values = np.where(reduced < 0, upper, 0)

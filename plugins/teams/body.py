@@ -34,7 +34,7 @@ class Body:
         """Its inertia and each thruster differ from what is `believed` by about the share `spread`."""
         self.position, self.velocity = position, np.zeros(2)  # of the air bearing
         self.attitude, self.rate, self.momentum = attitude, np.zeros(3), np.zeros(3)
-        self.air_used, self.air_left = 0.0, hardware.TANK
+        self.air_left = hardware.TANK
         self.inertia = np.array(believed.inertia) * (
             1 + spread * random.choice([-1, 1], 6) * random.uniform(0.5, 1, 6)
         )
@@ -63,10 +63,10 @@ class Body:
 
     def tick(self, throttles: Floats, wheels: Floats, is_floating: bool) -> None:
         """`wheels` is the torque that they are to put on the body."""
-        self._throttles += _THRUST_STEP * (throttles * (self.air_left > 0) - self._throttles)
-        air = min(self.air_left, hardware.FLOW * TICK * float(self._throttles.sum()))
-        self.air_used, self.air_left = self.air_used + air, self.air_left - air
-        self._lift += TICK / _LANDING * (is_floating - self._lift)
+        supplied = throttles if self.air_left > 0 else 0 * throttles
+        self._throttles += _THRUST_STEP * (supplied - self._throttles)
+        self.air_left = max(0.0, self.air_left - hardware.FLOW * TICK * float(self._throttles.sum()))
+        self._lift += TICK / _LANDING * ((1.0 if is_floating else 0.0) - self._lift)
         if not is_floating:
             kept = 1 - TICK / _LANDING
             self._drift, self.rate, self.momentum, self._wheels = (
@@ -93,9 +93,7 @@ class Body:
         )
         gravity = self.imbalance + np.array([-_PENDULUM * up[1], _PENDULUM * up[0], 0])
         torque = torque + gravity - cross(self.rate, self._tensor @ self.rate + self.momentum)
-        self.rate, self.momentum = (
-            self.rate + self._inverse @ (TICK * torque + self.momentum - momentum),
-            momentum,
-        )
+        self.rate = self.rate + self._inverse @ (TICK * torque + self.momentum - momentum)
+        self.momentum = momentum
         if up[2] < math.cos(hardware.MOST_TILT) and self.rate[0] * up[1] > self.rate[1] * up[0]:
             self.rate = up * (up @ self.rate)  # it has met the bearing's rim

@@ -47,7 +47,8 @@ class Controller:
         believed, self._position = gains.calibration(self._slot), gains.position
         self._kp, self._kv = np.array([(one.kp, one.kv) for one in (getattr(gains, key) for key in AXES)]).T
         self._inertia, self._allocator = hardware.tensor(believed.inertia), Allocator(believed.mapping)
-        self._integral *= bool(gains.position.ki)
+        if not gains.position.ki:
+            self._integral *= 0
 
     def actuate(self, setpoint: Setpoint, own: Estimate, momentum: Floats) -> Actuation:
         to_table, throttles, share = quaternion.matrix(own.attitude)[:2], np.zeros(16), 1.0
@@ -57,7 +58,8 @@ class Controller:
             force = hardware.MASS * acceleration - gains.kp * error - gains.kv * (own.velocity - velocity)
             demand = np.concatenate([(force - self._integral) @ to_table, -momentum / _UNLOADING])
             throttles, share = self._allocator.allocate(demand)
-            self._integral += gains.ki * hardware.CYCLE * error * (share > 0.999)
+            if share > 0.999:  # no wind-up while the thrusters saturate
+                self._integral += gains.ki * hardware.CYCLE * error
         elif setpoint.thruster is not None:
             throttles[setpoint.thruster] = 1.0
         wrench = self._allocator.mapping @ throttles

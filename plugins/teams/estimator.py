@@ -1,6 +1,7 @@
 """The estimator, on board and in the mirror: steady-state Kalman filters at the tracking's 60 Hz.
 
-Position and velocity follow the commanded force. Attitude follows the gyro, whose bias is estimated.
+Position and velocity follow the commanded force. Attitude follows the gyro, whose bias is estimated. A frame
+comes late, so it is compared with the estimate carried back by its age.
 """
 
 from functools import lru_cache
@@ -59,12 +60,10 @@ class Estimator:
         self._angular = steady_state(
             settings.attitude_sigma, hardware.GYRO_SIGMA**2 * TICK, settings.bias_noise
         )
-        self.position, self.velocity, self.attitude, self.bias = (
-            frame[:2],
-            np.zeros(2),
-            frame[2:],
-            np.zeros(3),
-        )
+        self.position = frame[:2]
+        self.velocity = np.zeros(2)
+        self.attitude = frame[2:]
+        self.bias = np.zeros(3)
         self.misses = self._good = 0  # ticks in a row with no frame used; and those with one since the start
         self.innovation: Floats | None = None  # of position
 
@@ -84,22 +83,19 @@ class Estimator:
     def settle(self, estimate: Estimate) -> None:
         self.restore(np.concatenate([*estimate[:3], np.zeros(4), [_SETTLING]]))
 
-    def step(self, frame: Floats | None, gyro: Floats, force: Floats) -> None:
+    def step(self, frame: Floats | None, gyro: Floats, force: Floats, age: float) -> None:
         self.velocity = self.velocity + TICK / hardware.MASS * force
         self.position = self.position + TICK * self.velocity
         self.attitude = quaternion.turn(self.attitude, TICK * (gyro - self.bias))
         self.misses, self.innovation = self.misses + 1, None
         if frame is None:
             return
-        shift, turn = (
-            frame[:2] - self.position,
-            quaternion.rotation_vector(quaternion.between(self.attitude, frame[2:])),
-        )
+        shift = frame[:2] - self.position + age * self.velocity
+        turn = quaternion.rotation_vector(quaternion.between(self.attitude, frame[2:]))
+        turn = turn + age * (gyro - self.bias)
         if shift @ shift + turn @ turn < _GATE**2:
-            self.position, self.velocity = (
-                self.position + self._linear[0] * shift,
-                self.velocity + self._linear[1] * shift,
-            )
+            self.position = self.position + self._linear[0] * shift
+            self.velocity = self.velocity + self._linear[1] * shift
             self.attitude = quaternion.turn(self.attitude, self._angular[0] * turn)
             self.bias = self.bias - self._angular[1] * turn
             self.misses, self._good, self.innovation = 0, self._good + 1, shift

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import zip_longest
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,7 +20,13 @@ from .plan import Plan
 from .procedures import Knowledge, Setpoint, setpoints
 
 _PROGRESS_EVERY = 10  # cycles
-Bulletin = tuple[Estimate, Floats, Floats]  # with the linear and the angular acceleration that are planned
+
+
+class Bulletin(NamedTuple):
+    estimate: Estimate
+    acceleration: Floats  # that is planned, as is the angular one
+    angular: Floats
+    runs_dry: bool = False  # it has just ended its test for lack of air
 
 
 class Experiment:
@@ -83,6 +90,6 @@ class Experiment:
 
 def _heard(bulletin: Bulletin) -> tuple[Floats, Turning]:
     """It is a cycle old, and is carried forward."""
-    estimate, acceleration, angular = bulletin
+    estimate, acceleration, angular, _ = bulletin
     attitude = quaternion.turn(estimate.attitude, CYCLE * estimate.rate)
     return guidance.motion_of(estimate, acceleration, CYCLE), Turning(attitude, estimate.rate, angular)

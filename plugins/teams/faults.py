@@ -28,5 +28,20 @@ class ThrusterDead(Fault, frozen=True, tag="thruster-dead"):
     thruster: Annotated[int, Meta(ge=0, le=15, description="Thruster")]
 
 
-AnyFault = EstimatorJump | Hidden | ThrusterDead
-FAULTS = (EstimatorJump, Hidden, ThrusterDead)
+class TankLow(Fault, frozen=True, tag="tank-low"):
+    """The tank holds only this much. The vehicle's count knows of it only with `counted` = 1."""
+
+    vehicle: str
+    kg: Annotated[float, Meta(ge=0, le=1.2, description="Air left (kg)")] = 0.001
+    counted: Annotated[int, Meta(ge=0, le=1, description="Counted (0 or 1)")] = 0
+
+
+class TrackingLate(Fault, frozen=True, tag="tracking-late"):
+    """The frames come later than the vehicle allows for."""
+
+    vehicle: str
+    extra: Annotated[float, Meta(ge=0, le=1, description="Extra latency (s)")] = 0.05
+
+
+AnyFault = EstimatorJump | Hidden | ThrusterDead | TankLow | TrackingLate
+FAULTS = (EstimatorJump, Hidden, ThrusterDead, TankLow, TrackingLate)

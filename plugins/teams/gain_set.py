@@ -15,16 +15,23 @@ from . import hardware
 Gain = Annotated[float, Meta(ge=0, le=1e5)]
 Torque = Annotated[float, Meta(ge=-0.5, le=0.5)]
 Moment = Annotated[float, Meta(ge=-100, le=100)]
+_FullTorque = Annotated[tuple[Torque, Torque, Torque], Meta(title="Thruster")]  # at full thrust
 ROLES = ("laser", "target")
 AXES = ("roll", "pitch", "yaw")
 
 
 class Calibration(msgspec.Struct, frozen=True, omit_defaults=True):
-    inertia: tuple[Moment, Moment, Moment, Moment, Moment, Moment] = (
-        hardware.INERTIA
-    )  # xx, yy, zz, xy, xz, yz
-    # Of each thruster at full thrust; by default as drawn.
-    torques: Annotated[list[tuple[Torque, Torque, Torque]], Meta(min_length=16, max_length=16)] | None = None
+    """What a vehicle believes of itself. With no torques, its thrusters are taken to be as drawn."""
+
+    inertia: tuple[
+        Annotated[Moment, Meta(title="xx")],
+        Annotated[Moment, Meta(title="yy")],
+        Annotated[Moment, Meta(title="zz")],
+        Annotated[Moment, Meta(title="xy")],
+        Annotated[Moment, Meta(title="xz")],
+        Annotated[Moment, Meta(title="yz")],
+    ] = hardware.INERTIA
+    torques: Annotated[list[_FullTorque], Meta(min_length=16, max_length=16)] | None = None
 
     def __post_init__(self) -> None:
         least, middle, most = np.linalg.eigvalsh(hardware.tensor(self.inertia))

@@ -69,10 +69,8 @@ def aim(toward: Floats, offset: tuple[float, float, float]) -> Turning:
     points = np.array([[1, step, step * step / 2] for step in (-_STEP, 0, _STEP)]) @ toward
     before, now, after = np.array([_angles(x, y, z, *offset[1:]) for x, y, z in points.tolist()])
     first, second = ((one + math.pi) % math.tau - math.pi for one in (now - before, after - now))
-    (yaw_rate, pitch_rate), (yaw_push, pitch_push) = (
-        (first + second) / (2 * _STEP),
-        (second - first) / _STEP**2,
-    )
+    yaw_rate, pitch_rate = (first + second) / (2 * _STEP)
+    yaw_push, pitch_push = (second - first) / _STEP**2
     c, s, both = math.cos(now[1]), math.sin(now[1]), yaw_rate * pitch_rate
     return Turning(
         _attitude(*now),

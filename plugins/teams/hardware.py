@@ -14,6 +14,7 @@ MOST_TILT = math.radians(20)
 TICKS_A_SECOND = 60  # of tracking
 TICKS_A_CYCLE = 3  # of control
 TICK, CYCLE = 1 / TICKS_A_SECOND, TICKS_A_CYCLE / TICKS_A_SECOND
+LATENCY = 2 * TICK  # s from the exposure of a frame to its arrival on board
 
 THRUST, THRUST_LAG = 0.25, 0.04  # N and s
 FLOW = THRUST / 440.0  # kg/s of air, at full thrust

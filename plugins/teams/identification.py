@@ -34,7 +34,7 @@ def _inertia(vehicle: str, rows: _Rows, believed: Calibration) -> tuple[list[Par
         up = np.array([quaternion.matrix(one)[2] for one in swing["attitude"]])
         by_element = [_balance(time, rate, rate @ one) for one in _BASIS]
         steady = [np.outer(time - time[0], axis) for axis in np.eye(3)]
-        firsts = [np.outer(0 * time + (other == number), axis) for other in range(6) for axis in np.eye(3)]
+        firsts = [np.outer(0 * time + one, axis) for one in np.eye(6)[number] for axis in np.eye(3)]
         columns = [*by_element, *steady, _integral(time, np.cross([0, 0, 1], up)), *firsts]
         designs.append(np.reshape(columns, (len(columns), -1)).T)
         sides.append(-_balance(time, rate, momentum).ravel())
@@ -47,11 +47,8 @@ def _inertia(vehicle: str, rows: _Rows, believed: Calibration) -> tuple[list[Par
 
 def _torques(vehicle: str, rows: _Rows, believed: Calibration) -> tuple[list[Parameter], Calibration]:
     """With the attitude held, the wheels take a thruster's torque. The rests show the steady torque."""
-    firings, designs, sides = (
-        list(_maneuvers(vehicle, rows, "thruster", 16, plan.FIRING + plan.FIRING_REST, "thruster")),
-        [],
-        [],
-    )
+    firings = list(_maneuvers(vehicle, rows, "thruster", 16, plan.FIRING + plan.FIRING_REST, "thruster"))
+    designs, sides = [], []
     for own, firing in zip(np.eye(16), firings, strict=True):
         time, rate, lag = firing["since"], firing["rate"], hardware.THRUST_LAG - hardware.TICK / 2
         fired = (time - lag).clip(0, plan.FIRING)

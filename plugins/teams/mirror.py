@@ -23,6 +23,7 @@ class _Copy:
     strikes: int = 0  # below 0, states in a row that agree
     unseen: int = 0
     is_diverged: bool = False
+    is_dry: bool = False
 
 
 class TeamsMirror:
@@ -32,14 +33,22 @@ class TeamsMirror:
 
     def feed(self, packet: Packet) -> None:
         copy = self._copies.setdefault(packet.vehicle, _Copy())
-        {"tracking": self._step, "filter": self._resume, "state": self._compare}[packet.name](copy, packet)
+        if packet.name == "tracking":
+            self._step(copy, packet)
+        elif packet.name == "filter":
+            self._resume(copy, packet)
+        elif packet.name == "state":
+            self._compare(copy, packet)
+        else:
+            self._report_thrust(copy, packet)
 
     def _step(self, copy: _Copy, packet: Packet) -> None:
         frame, inputs = packet.numbers(6, "position", "attitude"), packet.numbers(6, "tick", "gyro", "force")
+        age = packet.numbers(1, "age")
         if inputs is None or inputs[0] != copy.tick + 1:
             copy.estimator = None
         elif copy.estimator:
-            copy.estimator.step(frame, inputs[1:4], inputs[4:])
+            copy.estimator.step(frame, inputs[1:4], inputs[4:], 0.0 if age is None else float(age[0]))
         copy.tick, copy.time = -1 if inputs is None else int(inputs[0]), packet.time
         if frame is not None and copy.unseen >= _LOST:
             self._output.clear("tracking-lost", packet.vehicle, packet.time)
@@ -55,12 +64,9 @@ class TeamsMirror:
             copy.estimator.restore(checkpoint)
 
     def _compare(self, copy: _Copy, packet: Packet) -> None:
-        own, onboard, vehicle, time = (
-            copy.estimator,
-            packet.numbers(3, "position"),
-            packet.vehicle,
-            packet.time,
-        )
+        own = copy.estimator
+        onboard = packet.numbers(3, "position")
+        vehicle, time = packet.vehicle, packet.time
         if own is None or onboard is None or time != copy.time:
             record_difference(self._output, packet, None)
             return
@@ -80,5 +86,16 @@ class TeamsMirror:
             copy.is_diverged = False
             report_divergence(self._output, packet, None)
 
+    def _report_thrust(self, copy: _Copy, health: Packet) -> None:
+        """The vehicle finds this itself, since it must land at once."""
+        vehicle, is_dry = health.vehicle, health.fields.get("no_thrust") == 1
+        if is_dry and not copy.is_dry:
+            message = f"{vehicle}: its thrusters gave no thrust, so its tank has probably run dry"
+            channel = f"{vehicle}/health/no_thrust"
+            self._output.alarm("tank-empty", vehicle, health.time, message, channel=channel)
+        elif copy.is_dry and not is_dry:
+            self._output.clear("tank-empty", vehicle, health.time)
+        copy.is_dry = is_dry
 
-MIRROR = MirrorSpec(TeamsMirror, Settings, ("tracking", "filter", "state"), {"x": "m", "y": "m"})
+
+MIRROR = MirrorSpec(TeamsMirror, Settings, ("tracking", "filter", "state", "health"), {"x": "m", "y": "m"})

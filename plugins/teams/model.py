@@ -6,25 +6,19 @@ from itertools import zip_longest
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
-from groundstation.plugin import (
-    Connect,
-    Model,
-    Preview,
-    Rejected,
-    Situation,
-    VehicleState,
-    uploads_on_board,
-)
+from groundstation.plugin import Connect, Model, Preview, Rejected, Situation, VehicleState, uploads_on_board
 
 from . import guidance, hardware, plan
 from .body import DISTURBANCE
 from .estimator import Estimate, Estimator, Settings
+from .experiment import Bulletin
 from .gain_set import GainSet
 from .procedures import stopping
 from .world import USUAL_SPREAD, World
 
 _SAMPLES = 150  # of each step
 _STRAY = 0.25  # m, that the thruster test may carry a vehicle in any direction
+_RESPONSE = 30.0  # s, about what the position loop takes to follow a step
 _BALANCED = 0.03  # of the imbalance, that is left
 
 
@@ -48,18 +42,17 @@ def preview(situation: Situation, flown: plan.Plan) -> Preview:
             for state, path in zip(states, own, strict=True)
         ]
         too_hard += [f"{label}: {problem}" for problem in _problems(step, own)]
-        firing = 16 * plan.FIRING * hardware.THRUST / step.duration * isinstance(step, plan.Thrusters)
+        firing = 16 * plan.FIRING * hardware.THRUST / step.duration if isinstance(step, plan.Thrusters) else 0
         times.append(now + time)
         motions.append(own)
         extra.append(np.full(_SAMPLES, DISTURBANCE + firing))
-        steps, now = steps + [label] * _SAMPLES, now + step.duration
+        steps += [label] * _SAMPLES
+        now += step.duration
     time, motion = np.concatenate(times), np.concatenate(motions, axis=1)
     # The body turns, so on average a force falls on its two axes as 4/π of itself.
     thrust = 4 / math.pi * np.linalg.norm(motion[:, :, 2], axis=2) + np.concatenate(extra) / hardware.MASS
-    dv, positions = (
-        np.cumsum(thrust * np.diff(time, prepend=0), axis=1),
-        np.pad(motion[:, :, 0], ((0, 0), (0, 0), (0, 1))),
-    )
+    dv = np.cumsum(thrust * np.diff(time, prepend=0), axis=1)
+    positions = np.pad(motion[:, :, 0], ((0, 0), (0, 0), (0, 1)))
     return Preview(time, steps, positions, dv, dv * hardware.MASS * hardware.FLOW / hardware.THRUST, too_hard)
 
 
@@ -71,18 +64,22 @@ def _motion(step: plan.Step, following: plan.Step | None, slot: int, start: Esti
         return guidance.move(*ends, step.duration, time)
     if isinstance(step, plan.Balance):
         return guidance.move(*stopping(start, step.duration), time)
+    if isinstance(step, plan.StepResponse):
+        place = guidance.at_rest(start.position + np.array(step.offset))
+        return guidance.move(guidance.motion_of(start, np.zeros(2)), place, _RESPONSE, time)
     share = time / step.duration
-    around = _STRAY * isinstance(step, plan.Thrusters) * (0 < share < 1) * np.exp(2j * math.pi * share)
+    radius = _STRAY if isinstance(step, plan.Thrusters) and 0 < share < 1 else 0.0
+    around = radius * np.exp(2j * math.pi * share)
     return guidance.at_rest(start.position + np.array([around.real, around.imag]))
 
 
 def _problems(step: plan.Step, motion: Floats) -> list[str]:
     force, most = hardware.MASS * float(np.linalg.norm(motion[:, :, 2], axis=2).max()), 2 * hardware.THRUST
-    problems = [f"it needs {force:.2g} N, and the thrusters give {most:g} N"] * (force > most)
+    problems = [f"it needs {force:.2g} N, and the thrusters give {most:g} N"] if force > most else []
     if isinstance(step, plan.Orbit):
         momentum = hardware.INERTIA[2] * 2 * math.tau / step.period  # the line of sight turns at up to 2n
-        limit = f"it needs {momentum:.2g} N m s, and a wheel holds {hardware.WHEEL_MOMENTUM:g}"
-        problems += [limit] * (momentum > hardware.WHEEL_MOMENTUM)
+        if momentum > hardware.WHEEL_MOMENTUM:
+            problems.append(f"it needs {momentum:.2g} N m s, and a wheel holds {hardware.WHEEL_MOMENTUM:g}")
     return problems
 
 
@@ -97,10 +94,9 @@ def resume(situation: Situation, seed: int, connect: Connect) -> World:
     )
     for vehicle, estimate, (body, _, software) in zip(vehicles, estimates, world.units.values(), strict=True):
         body.air_left = hardware.TANK if vehicle.fuel_left is None else vehicle.fuel_left
-        software.estimator, software.bulletin = (
-            Estimator(Settings(), np.zeros(6)),
-            (estimate, np.zeros(2), np.zeros(3)),
-        )
+        software.air.left = body.air_left
+        software.estimator = Estimator(Settings(), np.zeros(6))
+        software.bulletin = Bulletin(estimate, np.zeros(2), np.zeros(3))
         software.estimator.settle(estimate)
         if vehicle.is_testing:
             body.float_at(estimate.velocity, estimate.rate, _BALANCED)
@@ -116,9 +112,9 @@ def _pair(situation: Situation) -> list[VehicleState]:
 
 def _estimate(vehicle: VehicleState) -> Estimate:
     position, velocity = (np.array(one[:2]) for one in (vehicle.position or (0.0, 0.0), vehicle.velocity))
-    return Estimate(
-        position, velocity * vehicle.is_testing, np.array(vehicle.attitude), np.array(vehicle.rate)
-    )
+    if not vehicle.is_testing:  # it floats only in a test
+        velocity = 0 * velocity
+    return Estimate(position, velocity, np.array(vehicle.attitude), np.array(vehicle.rate))
 
 
 MODEL = Model(preview, burn, resume)

@@ -8,6 +8,7 @@ from msgspec import Meta
 
 Duration = Annotated[float, Meta(ge=1, le=3600)]
 Coordinate = Annotated[float, Meta(ge=-2.5, le=2.5)]
+Offset = Annotated[float, Meta(ge=-0.5, le=0.5)]
 SWING, SWING_RETURN = 8.0, 6.0  # s of open loop, and of closed loop after it
 FIRING, FIRING_REST, FIRING_RETURN = 3.0, 2.0, 16.0  # s; the return follows each four thrusters
 
@@ -33,15 +34,24 @@ class Orbit(_Step, frozen=True, tag="orbit"):
 
     duration: Duration
     period: Annotated[float, Meta(ge=10, le=1e5)] = 120.0  # s
-    radius: Annotated[float, Meta(ge=0.3, le=2)] = 0.6  # m, radial; along-track it is twice that
+    radius: Annotated[float, Meta(ge=0.3, le=2, title="Short half-axis")] = (
+        0.6  # m; along-track it is twice that
+    )
     centre: tuple[Coordinate, Coordinate] = (0.0, 0.0)
-    scored: bool = True
+    scored: Annotated[bool, Meta(title="Counts in the figures")] = True
+
+
+class StepResponse(_Step, frozen=True, tag="step"):
+    """The set point jumps by `offset` and stays there, with no feedforward."""
+
+    duration: Duration
+    offset: tuple[Offset, Offset] = (0.0, 0.2)  # m
 
 
 class Inertia(_Step, frozen=True, tag="inertia"):
     """Swings out and back, each way about each axis, on its wheel alone. It steadies in between."""
 
-    torque: Annotated[float, Meta(ge=0.01, le=0.09)] = 0.09  # N m
+    torque: Annotated[float, Meta(ge=0.01, le=0.09, title="Wheel torque")] = 0.09  # N m
 
     @property
     def duration(self) -> float:
@@ -56,7 +66,7 @@ class Thrusters(_Step, frozen=True, tag="thrusters"):
         return 4 * (4 * (FIRING + FIRING_REST) + FIRING_RETURN)
 
 
-Step = Balance | Position | Orbit | Inertia | Thrusters
+Step = Balance | Position | Orbit | StepResponse | Inertia | Thrusters
 
 
 class Plan(msgspec.Struct, frozen=True):

@@ -54,6 +54,9 @@ def setpoints(step: plan.Step, following: plan.Step | None, known: Knowledge) ->
             for time in _cycles(step.duration):
                 motion = guidance.ellipse(step, known.slot, time)
                 yield Setpoint(motion, _pointing(known, motion), is_scored=step.scored)
+        case plan.StepResponse(), _:
+            for _ in _cycles(step.duration):
+                yield Setpoint(at_rest(home[0] + np.array(step.offset)), heading)
         case plan.Inertia(), _:
             yield from _swings(step, known, home, heading)
         case plan.Thrusters(), _:
@@ -88,10 +91,8 @@ def _position(step: plan.Position, orbit: plan.Orbit, known: Knowledge) -> Itera
     start, end = guidance.motion_of(known.own, np.zeros(2)), guidance.ellipse(orbit, known.slot, 0.0)
     offset = _offset(known, _pointing(known, start))
     for time in _cycles(step.duration):
-        motion, left = (
-            move(start, end, step.duration, time),
-            move(offset, 0 * offset, 0.8 * step.duration, time),
-        )
+        motion = move(start, end, step.duration, time)
+        left = move(offset, 0 * offset, 0.8 * step.duration, time)
         yield Setpoint(motion, guidance.offset_by(_pointing(known, motion), left))
 
 

@@ -24,15 +24,15 @@ class Setup:
 
     plan: Plan | str  # or the name of a shipped one
     spread: float = USUAL_SPREAD
-    gains: GainSet | None = None
+    gains: GainSet | str = "teams"
 
     def __call__(self, seed: int, connect: Connect) -> World:
-        plan = (
-            self.plan
-            if isinstance(self.plan, Plan)
-            else read_upload(FOLDER / f"plans/{self.plan}.toml", Plan)
-        )
-        gains = self.gains or read_upload(FOLDER / "gains/teams.toml", GainSet)
+        plan = self.plan
+        if not isinstance(plan, Plan):
+            plan = read_upload(FOLDER / f"plans/{plan}.toml", Plan)
+        gains = self.gains
+        if not isinstance(gains, GainSet):
+            gains = read_upload(FOLDER / f"gains/{gains}.toml", GainSet)
         poses = [(np.array(place), quaternion.turn(np.eye(4)[3], np.array(turn))) for place, turn in _POSES]
         world = World(poses, plan, gains, self.spread, seed, connect)
         for unit in world.units.values():
@@ -41,7 +41,7 @@ class Setup:
 
     @property
     def tuning(self) -> Tuning:
-        files = (FOLDER / f"plans/{self.plan}.toml", FOLDER / "gains/teams.toml")
+        files = (FOLDER / f"plans/{self.plan}.toml", FOLDER / f"gains/{self.gains}.toml")
         return Tuning(*files, lambda plan, gains: replace(self, plan=plan, gains=gains))
 
 
@@ -62,6 +62,8 @@ SCENARIOS = tuple(
             257,
             Setup("telescope"),
         ),
+        ("teams-step", "A step of the set point, with no integral term", 442, Setup("step", gains="step-pd")),
+        ("teams-step-integral", "The same, with a small integral term", 442, Setup("step", gains="step-pid")),
         (
             "teams-inertia",
             "Wheel maneuvers, to identify inertia tensors that are wrong on board",

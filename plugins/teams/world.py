@@ -55,6 +55,12 @@ class World:
             sensors.hidden_for = fault.duration
         elif isinstance(fault, faults.ThrusterDead):
             body.thrusters[:, fault.thruster] = 0
+        elif isinstance(fault, faults.TankLow):
+            body.air_left = fault.kg
+            if fault.counted:
+                software.air.left = fault.kg
+        elif isinstance(fault, faults.TrackingLate):
+            sensors.latency = hardware.LATENCY + fault.extra
         elif software.estimator:
             software.estimator.position = software.estimator.position + np.array([fault.size, 0])
 
@@ -67,7 +73,7 @@ class World:
             if tick == 0:
                 self._control(laser, target)
             for body, _, software in units:
-                body.tick(*software.actuation[:2], is_floating=software.experiment is not None)
+                body.tick(*software.actuation[:2], is_floating=software.is_floating)
             self._ticks += 1
 
     def _control(self, laser: Unit, target: Unit) -> None:
@@ -76,7 +82,7 @@ class World:
             if software.estimator:
                 truth = Estimate(body.position, body.velocity, body.attitude, body.rate)
                 software.link.publish("truth", now, **spatial(truth))
-            software.cycle(now, other, sensors.momentum(body), (body.air_used, body.air_left))
+            software.cycle(now, other, sensors.momentum(body))
             body.shift_weights(software.actuation.weights)
         (miss, spot), experiment = beam(laser.body, target.body), target.software.experiment
         scored = int(bool(experiment and experiment.setpoint and experiment.setpoint.is_scored))

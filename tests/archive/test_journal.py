@@ -2,7 +2,7 @@ import pytest
 
 from groundstation.archive.journal import JournalReader, Opening
 from groundstation.archive.journal_writer import JournalWriter
-from support import frames
+from support.product import frames
 
 
 @pytest.fixture

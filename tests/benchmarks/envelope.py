@@ -1,4 +1,4 @@
-"""Measures the calibration in docs/rehearsal.md: python tests/benchmarks/envelope.py [FIRST_SEED] [SEEDS]"""
+"""For docs/rehearsal.md: python tests/benchmarks/envelope.py [FIRST_SEED] [SEEDS] [CASE]"""
 
 import os
 import sys
@@ -7,7 +7,7 @@ from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from rehearsal_support import CASES, held
+from support.rehearsals import CASES, held
 
 
 def trial(case, seed):
@@ -16,9 +16,9 @@ def trial(case, seed):
 
 
 if __name__ == "__main__":
-    first, count = [*map(int, sys.argv[1:]), 1000, 20][0], int(sys.argv[2]) if len(sys.argv) > 2 else 20
+    first, count = [*map(int, sys.argv[1:2]), 1000, 20][0], int(sys.argv[2]) if len(sys.argv) > 2 else 20
     with ProcessPoolExecutor() as pool:
-        for case in CASES:
+        for case in sys.argv[3:] or CASES:
             rows = list(pool.map(trial, [case] * count, range(first, first + count)))
             inside, alarms = sum(worst[0] <= 1 for worst, _ in rows), sum(alarm for _, alarm in rows)
             share, channel, time = max(worst for worst, _ in rows)

@@ -1,5 +1,6 @@
 """Publishers and stations for the benchmarks. Run as a program, it is the publisher."""
 
+import json
 import math
 import random
 import subprocess
@@ -12,12 +13,12 @@ import msgspec
 import numpy as np
 import zmq
 
+from groundstation.console.client import StationClient
 from groundstation.link.sockets import free_endpoints
-from groundstation.station import registry
-from groundstation.station.client import StationClient
-from groundstation.station.pipeline import Pipeline
+from groundstation.processing.pipeline import Pipeline
+from groundstation.recording.creation import write_recording
+from groundstation.station import discovery
 from groundstation.station.processes import StationProcess
-from groundstation.station.recordings import write_whole
 from groundstation.station.settings import Settings
 from groundstation.telemetry.block import Block
 
@@ -46,6 +47,34 @@ def state(vehicle, seq, stamp):
     }
 
 
+def formation_messages(count, vehicles, encode):
+    """Each vehicle's state and reference at 100 Hz, and its health at 10 Hz."""
+    messages = []
+    for seq in range(round(count / vehicles / 2.1)):
+        for vehicle in range(1, vehicles + 1):
+            own, header = state(vehicle, seq, seq / 100), {"timestamp": seq / 100, "seq": seq}
+            angle, radius = seq / 3000 + vehicle * 2.4, 0.6 * math.sqrt(vehicle)
+            goal = [radius * math.cos(angle), radius * math.sin(angle), 0.0]
+            packets = {"reference": header | {"position": goal, "velocity": [*own["velocity"][:2], 0.0]}}
+            if seq % 10 == 0:
+                fuel = {"fuel_used": 1e-7 * seq, "fuel_left": 0.172 - 1e-7 * seq}
+                packets["health"] = (
+                    header | fuel | {"seq": seq // 10, "battery": 12.4, "test": 1, "maneuver": 1}
+                )
+            for name, body in (packets | {"state": own}).items():
+                messages.append((f"sat{vehicle}/{name}".encode(), encode(body)))
+    return messages
+
+
+def formation(send, count, vehicles, encode=msgspec.msgpack.encode):
+    """As fast as they are taken."""
+    return _at_once(send, formation_messages(count, vehicles, encode))
+
+
+def formation_in_json(send, count, vehicles):
+    return formation(send, count, vehicles, lambda body: json.dumps(body).encode())
+
+
 def flood(send, count, vehicles):
     """As fast as they are taken, on a clock of 100 Hz."""
     messages = [
@@ -55,6 +84,10 @@ def flood(send, count, vehicles):
         )
         for n in range(count)
     ]
+    return _at_once(send, messages)
+
+
+def _at_once(send, messages):
     yield
     more = int(zmq.SNDMORE)
     for topic, payload in messages:
@@ -121,7 +154,7 @@ def station(folder, telemetry, commands=()):
     process.wait_until_ready()
     with StationClient(process.endpoint) as client:
         client.recording = path
-        client.pid = next(one.pid for one in registry.running() if Path(one.recording) == path)
+        client.pid = next(one.pid for one in discovery.running() if Path(one.recording) == path)
         try:
             yield client
         finally:
@@ -149,7 +182,7 @@ def long_recording(folder, rows=1_440_000):
             yield blocks
 
     if not path.exists():
-        write_whole(path, pipeline, map(pipeline.accept, minutes()))
+        write_recording(path, pipeline, map(pipeline.accept, minutes()))
     return path
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from fault_support import fly
-from support import whole
+from support.faults import fly
+from support.product import whole
 
 if __name__ == "__main__":
     rows = []

@@ -8,16 +8,18 @@ import tempfile
 import time
 from pathlib import Path
 
+import bag_speed
+import bridge_speed
 import numpy as np
 import station_speed
 import window_speed
 from loads import PROGRAM
 
 from groundstation.commanding.orders import Order
-from groundstation.station.client import StationClient
-from groundstation.station.follower import Follower
+from groundstation.console.client import StationClient
+from groundstation.console.waiter import Waiter
+from groundstation.recording.recovery import open_recording
 from groundstation.station.processes import StationProcess, demo_settings
-from groundstation.station.recordings import open_recording
 from groundstation.station.settings import Demo, Settings
 
 
@@ -38,7 +40,7 @@ def window(folder):
     script = """
 import sys, time
 from groundstation.cli.main import main
-from groundstation.ui import window
+from groundstation.ui.shell import window
 draw, seen = window.SessionWindow._draw, []
 def timed(self, frame):
     draw(self, frame)
@@ -64,18 +66,18 @@ def rehearsal(folder):
     """The 225 s circle plan, from the request until the first flight's prediction is back, and the eighth."""
     station, runs = StationProcess(demo_settings(Demo("iss-drift"), Settings())), []
     station.wait_until_ready()
-    time.sleep(4)  # for the estimators
+    time.sleep(24)  # for the estimators, and for the workers to be ready
     with StationClient(station.endpoint) as client:
         for _ in range(5):
             times = [time.perf_counter()]
-            Follower(client).rehearse(
+            Waiter(client).rehearse(
                 Order("start"), 8, lambda _, times=times: times.append(time.perf_counter())
             )
             runs.append((times[1] - times[0], times[-1] - times[0]))
         client.stop()
     while not station.has_ended():
         time.sleep(0.05)
-    yield "first result in {:.1f} s, all in {:.1f} s (median of 5)".format(*np.median(runs, axis=0))
+    yield "first result in {:.2f} s, all in {:.1f} s (median of 5)".format(*np.median(runs, axis=0))
 
 
 def importing(folder):
@@ -108,8 +110,10 @@ BENCHMARKS = (
         window_speed.latency,
         station_speed.abort,
         window_speed.opening,
+        window_speed.transform,
     ),
-    *(station_speed.vehicles, simulation, window, rehearsal, importing, station_speed.memory),
+    *(station_speed.vehicles, simulation, window, rehearsal, importing, bag_speed.bags),
+    *(bridge_speed.bridges, station_speed.memory),
 )
 
 if __name__ == "__main__":

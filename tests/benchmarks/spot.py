@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent.parent))
-from spot_support import import_run, rms, roughness, velocities
-from support import whole
+from support.product import whole
+from support.spot import import_run, rms, roughness, velocities
 
 if __name__ == "__main__":
     tables, jumps = [], []

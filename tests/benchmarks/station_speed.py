@@ -18,7 +18,13 @@ from groundstation.commanding.orders import Order
 from groundstation.station.protocol import Send
 from groundstation.telemetry.queries import Latest
 
-COUNT = 900_000
+COUNT = 882_000
+# Each with its publisher, its decoder, and the messages that a vehicle sends for each state.
+STREAMS = {
+    "states in MessagePack": (loads.flood, msgspec.msgpack, 1),
+    "a formation in MessagePack": (loads.formation, msgspec.msgpack, 2.1),
+    "a formation in JSON": (loads.formation_in_json, msgspec.json, 2.1),
+}
 
 
 def _seq(client, vehicle):
@@ -26,16 +32,16 @@ def _seq(client, vehicle):
     return row.values["seq"] if row else -1
 
 
-def _bare():
+def _bare(kind, codec):
     with (
-        loads.publishing(loads.flood, COUNT) as (endpoint, go),
+        loads.publishing(kind, COUNT) as (endpoint, go),
         zmq.Context() as context,
         context.socket(zmq.SUB) as socket,
     ):
         socket.rcvhwm = 200_000
         socket.subscribe(b"")
         socket.connect(endpoint)
-        receive, decode = socket.recv, msgspec.msgpack.Decoder().decode
+        receive, decode = socket.recv, codec.Decoder().decode
         time.sleep(0.3)
         start = time.perf_counter()
         go()
@@ -45,19 +51,19 @@ def _bare():
         return COUNT / (time.perf_counter() - start)
 
 
-def _flooded(folder, vehicles=3):
+def _flooded(folder, vehicles=3, kind=loads.flood, each=1):
     with (
-        loads.publishing(loads.flood, COUNT, vehicles) as (endpoint, go),
+        loads.publishing(kind, COUNT, vehicles) as (endpoint, go),
         loads.station(folder, endpoint) as client,
     ):
         time.sleep(0.3)
         start = time.perf_counter()
         go()
-        while _seq(client, vehicles) < COUNT // vehicles - 1:
+        while _seq(client, vehicles) < round(COUNT / each / vehicles) - 1:
             time.sleep(0.02)
         elapsed = time.perf_counter() - start
     with h5py.File(client.recording) as file:
-        assert sum(len(one["state/position"]) for one in file["telemetry"].values()) == COUNT
+        assert sum(len(one["time"]) for own in file["telemetry"].values() for one in own.values()) == COUNT
     client.recording.unlink()
     return COUNT / elapsed
 
@@ -73,8 +79,10 @@ def _peer(name):
 
 def ingest(folder):
     """The station and the bare loop take turns at the same publisher."""
-    bare, own = np.median([(_bare(), _flooded(folder)) for _ in range(5)], axis=0)
-    yield f"the station {own:,.0f} messages a second, none lost; the bare loop {bare:,.0f}: {own / bare:.0%}"
+    for label, (kind, codec, each) in reversed(STREAMS.items()):
+        runs = [(_bare(kind, codec), _flooded(folder, 3, kind, each)) for _ in range(5)]
+        (bare, own), share = np.median(runs, axis=0), np.median([own / bare for bare, own in runs])
+        yield f"{label}: {own:,.0f} messages a second, none lost; the bare loop {bare:,.0f}: {share:.0%}"
     for name in ("rerun", "fprime"):
         rate = _peer(name)
         yield (

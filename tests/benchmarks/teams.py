@@ -10,7 +10,7 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parent.parent))
 from groundstation_teams.allocation import Allocator
 from groundstation_teams.gain_set import Calibration
-from teams_support import Run, papers_program
+from support.teams import Run, papers_program
 
 
 def fly(seed):
@@ -27,6 +27,12 @@ def fly(seed):
         ),
         "alarms": len(run.alarms),
     }
+    for name in ("teams-step", "teams-step-integral"):
+        run = Run(name, seed)
+        figures |= {
+            f"{name}, {start} s on (mm)": 1000 * run.offset("sat1", start + 21, start + 71)
+            for start in (100, 370)
+        }
     for what in ("inertia", "thrusters"):
         run = Run(f"teams-{what}", seed)
         _, errors, in_sigmas = run.identified(what)

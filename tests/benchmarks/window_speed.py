@@ -10,9 +10,10 @@ import pyqtgraph as pg
 from PySide6.QtCore import QEventLoop, QTimer
 from PySide6.QtWidgets import QApplication
 
+from groundstation.analysis.recipes import transformed
 from groundstation.archive.reader import Recording
-from groundstation.ui.application import Application
-from groundstation.ui.layout_file import Group, Layout, PanelSpec, load_layout
+from groundstation.ui.model.layout_file import Group, Layout, PanelSpec, load_layout
+from groundstation.ui.shell.application import Application
 
 PLOTS = [(vehicle, field) for vehicle in (1, 2, 3) for field in ("position", "velocity")]
 SIX = Layout(
@@ -47,6 +48,15 @@ def _next_frame(window):
     QApplication.processEvents()
 
 
+def _pan(number):
+    """Of the whole, at three pixels a frame."""
+    return (number + 1) / 400, 0.895 + (number + 1) / 400
+
+
+def _zoom(number):
+    return (number + 1) / 800, 1 - (number + 1) / 800
+
+
 def _stock(path):
     with h5py.File(path) as file:
         clock = file["telemetry/sat1/state/time"][:]
@@ -64,37 +74,40 @@ def _stock(path):
 
     def frame(number):
         for plot in plots:
-            plot.setXRange(number + 1, clock[-1] - 30 + number, padding=0)
+            plot.setXRange(*np.multiply(_pan(number), clock[-1]), padding=0)
         QApplication.processEvents()
         QApplication.processEvents()
 
     times = _timed(frame, 7)
     widget.close()
-    return statistics.median(times)
+    return statistics.mean(times[1:])
 
 
-def _ours(application, path):
+def _ours(application, path, move=_pan):
     window = application.show_recording(Recording(path), SIX)
     window.picture()
     view = window.session.view
 
     def frame(number):
-        view.set_zoom((number + 1) * view.end / 14_400, view.end * (1 + (number - 100) / 14_400))
+        view.set_zoom(*(share * view.end for share in move(number)))
         _next_frame(window)
 
     times = _timed(frame, 40)
     window.close_now()
-    return statistics.median(times)
+    return statistics.mean(times[1:])
 
 
 def frame(folder):
     """Six plots of three noisy curves, with nearly all of the data in view and the range moved each frame."""
     application, paths = Application(), [loads.long_recording(folder, rows) for rows in (1_440_000, 144_000)]
-    stock, own, tenth = np.median(
-        [(_stock(paths[0]), *(_ours(application, one) for one in paths)) for _ in range(9)], axis=0
+    turns = [(paths[0], _pan), (paths[0], _zoom), (paths[1], _zoom)]
+    stock, panned, zoomed, tenth = np.median(
+        [(_stock(paths[0]), *(_ours(application, *turn) for turn in turns)) for _ in range(9)], axis=0
     )
-    yield f"ours {own:.1f} ms, stock pyqtgraph {stock:.0f} ms: {stock / own:.1f} times faster"
-    yield f"a tenth of the length: {tenth:.1f} ms, so the whole takes {own / tenth - 1:+.0%}"
+    yield f"stock pyqtgraph {stock:.0f} ms, on Qt's platform {QApplication.platformName()}"
+    yield f"panned {panned:.1f} ms: {stock / panned:.1f} times faster"
+    yield f"zoomed {zoomed:.1f} ms: {stock / zoomed:.1f} times faster"
+    yield f"zoomed, a tenth of the length: {tenth:.1f} ms, so the whole takes {zoomed / tenth - 1:+.0%}"
 
 
 def opening(folder):
@@ -125,6 +138,29 @@ def opening(folder):
     application.close_all()
 
 
+def transform(folder):
+    """Four hours at 100 Hz, from the choice of a transform until its curve is drawn."""
+    application, path = Application(), loads.long_recording(folder)
+    for kind, setting in (("derivative", None), ("integral", None), ("lowpass", 2), ("moving_average", 1)):
+        window = application.show_recording(Recording(path), load_layout("review"))
+        vehicle = window.picture() and window.session.vehicles[0]
+        plot = window.workspace.add(PanelSpec("plot", channels=[f"{vehicle}/state/position[0]"]))
+        window.picture()
+        name, formula = transformed(plot.channels[0], kind, setting)
+        turns = [time.perf_counter()]
+        window.session.use_formulas({name: formula})
+        plot.add_channels([f"derived/{vehicle}/{name}/value"])
+        while not (
+            plot.traces[1:] and plot.traces[1].line.xData is not None and len(plot.traces[1].line.xData)
+        ):
+            time.sleep(0.002)
+            QApplication.processEvents()
+            turns.append(time.perf_counter())
+        whole, longest = 1000 * (turns[-1] - turns[0]), 1000 * np.diff(turns).max()
+        yield f"{kind}: {whole:.0f} ms; the window's longest pause {longest:.0f} ms"
+        window.close_now()
+
+
 def latency(folder):
     """For every packet, from its sending until the end of the first paint of a plot that holds it."""
     application = Application()
@@ -153,13 +189,8 @@ def _watch(plot):
 
     def timed(event):
         paint(event)
-        paints.append(
-            (
-                time.perf_counter(),
-                min(np.nanmax(trace.line.xData) for trace in plot.traces if len(trace.line.xData))
-                + plot.session.view.origin,
-            )
-        )
+        if ends := [trace.line.xData[-1] for trace in plot.traces if len(trace.line.xData)]:
+            paints.append((time.perf_counter(), min(ends) + plot.session.view.origin))
 
     plot.canvas.widget.paintEvent = timed
     return paints

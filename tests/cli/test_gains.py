@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from support import refuse, succeed, until
+from support.product import refuse, succeed, until
 
 
 @pytest.mark.slow

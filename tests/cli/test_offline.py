@@ -5,7 +5,7 @@ import pytest
 from PySide6.QtGui import QImage
 
 from groundstation.link.sockets import free_endpoints
-from support import circling, record, refuse, report, succeed
+from support.product import circling, record, refuse, report, succeed
 
 
 @pytest.mark.slow

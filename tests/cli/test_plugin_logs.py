@@ -5,7 +5,7 @@ import struct
 import h5py
 import pytest
 
-from support import refuse, report, succeed
+from support.product import refuse, report, succeed
 
 PLUGIN = """
 import numpy as np
@@ -42,7 +42,7 @@ def test_its_rows_are_sorted_and_give_the_figures_of_any_other_log(run):
     (run / "a.cart").write_bytes(log((0.1, 0, 0, 0, 21), (0, 0, 0, 0, 20), (float("nan"), 9, 9, 9, 9)))
     (run / "b.CART").write_bytes(log((0, 3, 4, 0, 0), (0.1, 6, 8, 0, 0)))
     assert "a/state: kept 2 rows; left out 1 with no time" in succeed(*importing(run))
-    assert report(run.parent / "a.h5")["pairs"][0]["separation_m"] == {"min": 5, "max": 10}
+    assert report(run.parent / "a.h5")["pairs"][0]["separation_m"] == {"min": 5, "max": 10, "coverage": 1}
     with h5py.File(run.parent / "a.h5") as file:
         assert file["telemetry/a/state/motor%2Ftemp"][:].tolist() == [20, 21]
         assert file["telemetry/b/info/testbed"].asstr()[0] == "carts"

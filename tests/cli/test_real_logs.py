@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from groundstation.link.sockets import free_endpoints
-from support import report, succeed
+from support.product import report, succeed
 
 SEPARATIONS = {  # least and greatest, in m, computed from the logs with NumPy alone
     "three-vehicles": {
@@ -25,7 +25,10 @@ def test_a_live_recording_of_a_real_run_gives_its_separations(name, lab_data, tm
     station = start_station(endpoint)
     succeed("publish", tmp_path / "run.h5", "--telemetry", endpoint, "--speed", 200)
     live, imported = report(station.stop()), report(tmp_path / "run.h5")
-    spans = {f"{pair['from']} {pair['to']}": tuple(pair["separation_m"].values()) for pair in live["pairs"]}
+    spans = {
+        f"{pair['from']} {pair['to']}": (pair["separation_m"]["min"], pair["separation_m"]["max"])
+        for pair in live["pairs"]
+    }
     assert spans == {pair: pytest.approx(span, abs=1e-4) for pair, span in SEPARATIONS[name].items()}
     assert live["pairs"] == imported["pairs"]
     assert live["vehicles"] == {

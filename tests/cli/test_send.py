@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from groundstation.commanding.orders import Order
+from groundstation.console.waiter import Waiter
 from groundstation.link.sockets import free_endpoints
-from groundstation.station.follower import Follower
-from support import circling, record, refuse, succeed, until
+from support.product import circling, record, refuse, succeed, until
 
 LONG_LINE_UP = """
 testbed = "spheres"
@@ -71,6 +71,8 @@ def test_a_refusal_is_overridden_with_a_reason_that_is_recorded(drifting):
     impulse = ("send", "impulse", "--vehicle", "sat1", "--dv", 0.06, 0, 0, "--yes")
     assert "s after the burn starts: sat1 would leave the volume" in refuse(*impulse)
     assert "override the checks" in refuse(*impulse, "--override", " ")
+    # For some seconds after it converges, the estimator's velocity is still off by over 1 mm/s.
+    until(lambda: drifting.latest("sat1/state")["timestamp"] > 20)
     assert "Overridden" in succeed("--operator", "ada", *impulse, "--override", "the crew will catch it")
     (listed,) = until(lambda: [one for one in json.loads(succeed("commands", "--json")) if "achieved" in one])
     assert (listed["operator"], listed["override"]) == ("ada", "the crew will catch it")
@@ -103,11 +105,12 @@ def test_a_time_tag_is_listed_by_the_next_station_too_and_can_be_cancelled(drift
     assert "at 400 s: cancelled" in succeed("commands")
 
 
+@pytest.mark.slow
 def test_a_start_is_called_off_when_one_vehicle_cannot_hear_it(drifting):
     drifting.client.send(Order("fault", ("sat1",), {"fault": "link-outage,vehicle=sat2,duration=15"}))
     time.sleep(0.2)
     started = drifting.client.send(Order("start", override="blind"))
-    entries = Follower(drifting.client).wait(started.ids, lambda entry: False, 30)
+    entries = Waiter(drifting.client).wait(started.ids, lambda entry: False, 30)
     assert [entry.stage for entry in entries] == ["cancelled", "expired"]
     assert entries[0].remark == "called off, as sat2 did not acknowledge"
     assert drifting.latest("sat1/health")["fuel_used"] == 0

@@ -4,16 +4,16 @@ import msgspec
 import pytest
 import zmq
 
+from groundstation.commanding.all_or_none import AllOrNone
+from groundstation.commanding.command_history import CommandHistory
 from groundstation.commanding.dispatcher import Dispatcher
-from groundstation.commanding.ledger import Ledger
 from groundstation.commanding.orders import Order
-from groundstation.commanding.tracking import Contact
-from groundstation.commanding.unison import Unison
+from groundstation.commanding.tracked_command import Contact
 from groundstation.errors import UserError
 from groundstation.link.uplink import Uplink
 from groundstation.link.wire import content_hash
 from groundstation.telemetry.events import Event
-from support import until
+from support.product import until
 
 HEARD = Contact(clock=50.0, offset=0.0, pace=1.0, boot=7, age=0.1, stale=False, is_replay=False)
 
@@ -24,17 +24,23 @@ class Bench:
         for router in self.routers:
             router.linger, router.rcvtimeo = 0, 10_000
             router.bind("tcp://127.0.0.1:*")
-        self.uplink = Uplink([router.last_endpoint.decode() for router in self.routers])
-        self.contacts, self.ledger = {"a": HEARD, "b": HEARD._replace(clock=10.0, offset=40.0)}, Ledger()
+        self.uplink = Uplink([router.last_endpoint.decode() for router in self.routers], now=lambda: 0.0)
+        self.contacts, self.command_history = (
+            {"a": HEARD, "b": HEARD._replace(clock=10.0, offset=40.0)},
+            CommandHistory(),
+        )
         self.dispatcher = Dispatcher(self.uplink, lambda: self.contacts, self._log)
         self.splits = []
-        self.unison = Unison(self.dispatcher, self.splits.append)
+        self.unison = AllOrNone(self.dispatcher, self.splits.append)
         until(lambda: all(socket.poll(0, zmq.POLLOUT) for socket in self.uplink.sockets.values()))
 
     def _log(self, kind, vehicle, message, detail):
-        self.ledger.add(Event(0, 0, kind, vehicle, message, detail))
+        self.command_history.add(Event(0, 0, kind, vehicle, message, detail))
 
     def submit(self, order, now):
+        if order.name == "abort":
+            abort = self.dispatcher.abort(order.vehicles, "ada", now)
+            return [command.id for command in abort.batch.commands], abort.remarks
         targets, missed = self.dispatcher.targets(order, now)
         batch = self.dispatcher.queue(order, targets, "ada", now)
         self.dispatcher.release(batch, now)
@@ -54,7 +60,7 @@ class Bench:
         return [command for command in sent if command["name"] != "ping"]
 
     def stage(self, command):
-        return self.ledger.entries[command["id"]].stage
+        return self.command_history.entries[command["id"]].stage
 
     def receive(self, router=0):
         peer, frame = self.routers[router].recv_multipart()
@@ -64,8 +70,9 @@ class Bench:
         reply = {"id": command["id"], "vehicle": command["vehicle"], "stage": stage, **more}
         self.routers[command["router"]].send_multipart([command["peer"], msgspec.msgpack.encode(reply)])
         assert list(self.uplink.sockets.values())[command["router"]].poll(10_000)
+        self.uplink.listen()
         self.dispatcher.listen(0.0)
-        entry = self.ledger.entries.get(command["id"])
+        entry = self.command_history.entries.get(command["id"])
         return entry and entry.stage
 
 
@@ -97,7 +104,7 @@ def test_silence_is_an_unknown_outcome_that_a_late_answer_settles(bench):
     (sent,), _ = bench.submit(Order("start", ("a",)), 0.0)
     command = bench.receive()
     bench.dispatcher.watch(4.0)
-    assert bench.ledger.entries[sent].stage == "unknown"
+    assert bench.command_history.entries[sent].stage == "unknown"
     stages = [bench.reply(command, stage) for stage in ("executing", "accepted", "completed")]
     assert stages == ["executing", "executing", "completed"]
 
@@ -109,7 +116,7 @@ def test_an_order_goes_to_all_its_vehicles_or_to_none(bench, change, cause):
     bench.contacts["b"] = HEARD._replace(**change)
     with pytest.raises(UserError, match=cause):
         bench.submit(Order("start", ("a", "b")), 0.0)
-    assert not bench.ledger.entries
+    assert not bench.command_history.entries
 
 
 def test_an_abort_goes_to_all_it_can_reach_even_if_stale(bench):
@@ -189,7 +196,7 @@ def test_an_unanswered_abort_cannot_end_a_test_that_was_started_after_it(bench):
     bench.submit(Order("start", ("a",)), 0.1)
     assert [bench.receive()["name"] for _ in range(2)] == ["abort", "start"]
     assert bench.watch(0.5) == []
-    assert [command["expires"] < 0 for command in bench.watch(5)] == [True, True]
+    assert [(one["name"], one["expires"] < 0) for one in bench.watch(5)] == [("start", True)]
 
 
 def test_a_tagged_command_whose_end_was_not_heard_is_unknown_until_the_link_returns(bench):
@@ -228,7 +235,7 @@ def test_a_formations_upload_is_verified_everywhere_and_then_runs_at_one_tag(ben
         for command in commands:
             bench.reply(command, stage, hash=content_hash({"name": "x"}))
         assert bench.watch(now) == []
-    assert [entry.remark for entry in bench.ledger.entries.values()] == ["hash confirmed"] * 2
+    assert [entry.remark for entry in bench.command_history.entries.values()] == ["hash confirmed"] * 2
     assert bench.splits == []
 
 
@@ -244,7 +251,7 @@ def test_one_missing_or_bad_acknowledgement_calls_the_others_off_before_the_tag(
     assert first["id"] in cancels and (second["id"] in cancels) == (answer != {"stage": "rejected"})
     assert second["expires"] < bench.contacts["b"].clock < second["at"]
     assert bench.reply(first, "cancelled") == "cancelled"
-    assert bench.ledger.entries[first["id"]].remark.startswith("called off, as b")
+    assert bench.command_history.entries[first["id"]].remark.startswith("called off, as b")
 
 
 def test_a_vehicle_that_ran_it_all_the_same_splits_the_formation(bench):

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scipy.signal import StateSpace, dfreqresp, step
+from scipy.signal import StateSpace, cont2discrete, dfreqresp, freqresp, step
 
-from groundstation.gnc.analysis import analyse
+from groundstation.gnc.analysis import analyse, bode
 from groundstation.gnc.lq import Pid, Plant, Weights, design_pid, is_stable
 
 
@@ -61,6 +61,38 @@ def test_margins_and_response_agree_with_a_flown_loop_and_with_scipy():
     with pytest.warns(match="Badly conditioned"):
         (at_crossover,) = dfreqresp(opened, [result.crossover])[1]
     assert (abs(at_crossover), np.angle(-at_crossover)) == pytest.approx((1, result.phase_margin), rel=1e-4)
+
+
+@pytest.mark.parametrize("gains", [Pid(0.4, 1.7), Pid(0.4, 1.7, 0.016), Pid(9, 1.7, 0.016)])
+@pytest.mark.filterwarnings("ignore:Badly conditioned")
+def test_the_frequency_response_is_scipys(gains):
+    """A pulse in the middle of the cycle moves a mass as a force held through the cycle does."""
+    held = cont2discrete((np.eye(2, k=1), np.array([[0], [1 / 4]]), np.eye(2), np.zeros((2, 1))), 0.5)
+    a = np.block([[held[0], np.zeros((2, 1))], [np.array([[0.5, 0, 1]])]])
+    sampled = StateSpace(a, np.vstack([held[1], [[0]]]), [gains], [[0]], dt=0.5)
+    for plant, reference in (
+        (Plant(4, 0.5, 0.25), lambda frequency: dfreqresp(sampled, 0.5 * frequency)[1]),
+        (
+            Plant(4, 0),
+            lambda frequency: freqresp(([gains.kv, gains.kp, gains.ki], [4, 0, 0, 0]), frequency)[1],
+        ),
+    ):
+        found = bode(gains, plant)
+        fast = found.frequency > 0.01  # below which SciPy's polynomials lose their digits
+        expected = reference(found.frequency[fast])
+        assert found.locus[fast] == pytest.approx(expected, rel=1e-6)
+        assert found.gain[fast] == pytest.approx(20 * np.log10(abs(expected)), abs=1e-4)
+        assert np.exp(1j * np.radians(found.phase[fast])) == pytest.approx(expected / abs(expected), abs=1e-6)
+        assert found.phase[0] == pytest.approx(-270 if gains.ki else -180, abs=7)
+        assert abs(np.diff(found.phase)).max() < 5
+    assert bode(gains, Plant(4, 0.5)).frequency[-1] == pytest.approx(2 * np.pi)
+    assert bode(Pid(0, 0), Plant(4, 1)) is None
+
+
+def test_an_unstable_loop_has_no_margins_and_the_response_that_it_flies():
+    result = analyse(gains := Pid(12, 1.7), Plant(4, 1, 0.2))
+    assert np.isnan([result.phase_margin, result.gain_margin, result.overshoot]).all()
+    assert result.response == pytest.approx(1 - fly(gains, 0.2)[0][: len(result.time)] / 0.01)
 
 
 def test_a_continuous_loop_has_the_textbook_overshoot():

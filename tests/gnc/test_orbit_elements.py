@@ -11,7 +11,7 @@ from scipy.linalg import expm
 from groundstation.gnc.orbit import motion, ranging
 from groundstation.gnc.orbit.elements import absolute, difference, elements_of, orbit_of, state_of
 from groundstation.gnc.orbit.formation import Formation, Orbit, safe_distance
-from leo_support import MU, A, N, formation, hill_matrix
+from support.leo import MU, A, N, formation, hill_matrix
 
 TABLE_1 = [
     brahe.state_koe_to_eci(np.array(one), brahe.AngleFormat.DEGREES)

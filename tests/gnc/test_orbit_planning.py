@@ -12,7 +12,7 @@ from groundstation.gnc.orbit import OrbitError
 from groundstation.gnc.orbit.course import Course
 from groundstation.gnc.orbit.formation import Orbit
 from groundstation.gnc.orbit.planning import Craft, Goal, plan
-from leo_support import MU, A, N, formation, hill_matrix, hill_state
+from support.leo import MU, A, N, formation, hill_matrix, hill_state
 
 START, TARGET = formation(300, 500, 100, 40), formation(500, 300, 90, 60)
 UNSAFE, SAFE = formation(400, 300, 0, -90), formation(400, 300, 0, 0)

@@ -8,7 +8,9 @@ import pytest
 import zmq
 
 from groundstation import Radio, Rejected, Vehicle
-from support import until
+from groundstation.link.wire import CommandMessage
+from groundstation.simulation.offline_link import Collector
+from support.product import until
 
 
 class Bench:
@@ -31,6 +33,7 @@ class Bench:
 
     def stages(self, now=0.0):
         """Polls at `now`, and returns all replies up to that of a closing ping."""
+        self.vehicle.poll(now)  # so that what is due runs before the ping is answered
         replies, ping = [], self.post("ping", expires=1e9)
 
         def answered():
@@ -39,7 +42,6 @@ class Bench:
                 replies.append(msgspec.msgpack.decode(self.dealer.recv()))
             return any(reply["id"] == ping and reply["stage"] == "completed" for reply in replies)
 
-        self.vehicle.poll(now)
         until(answered)
         self.replies = [reply for reply in replies if reply["id"] != ping]
         return [reply["stage"] for reply in self.replies]
@@ -159,3 +161,14 @@ def test_with_no_handler_an_abort_still_clears_the_time_tags_and_says_that_it_di
     (failed,) = until(has_failed)
     bench.vehicle.poll(6)
     assert "no abort handler" in failed["reason"] and not bench.ran
+
+
+def test_losing_the_ground_is_told_once_for_each_loss_and_never_before_it_was_heard():
+    link, losses = Collector(), []
+    vehicle = Vehicle("v", link)
+    vehicle.on_ground_lost(lambda: losses.append(vehicle.clock), after=5)
+    for now in range(40):
+        if now in (10, 12, 30):
+            link.inbox("v").append((CommandMessage(str(now), "v", "ping", {}, 99), lambda reply: None))
+        vehicle.poll(now)
+    assert losses == [18, 36]

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from groundstation.alarms.actions import LoadTank
+from groundstation.processing.pipeline import Pipeline
 from groundstation.review.metrics import measure
-from groundstation.station.pipeline import Pipeline
-from groundstation.telemetry.actions import LoadTank
 from groundstation.telemetry.queries import Latest
-from support import frames, ingest, layered, raised, whole
+from support.product import frames, ingest, layered, raised, whole
 
 
 def flight(seconds, **packets):
@@ -65,7 +65,10 @@ def test_leaving_a_table_counts_the_radius_and_no_wall_above_or_below(told):
     info = {"a_info": lambda t: {"volume": [0, 0, 0, 2, 2, 0], "radius": 0.15}} if told else {}
     messages = flight(20, **info, a_state=lambda t: at(1 + 0.05 * t, 1, 0))
     pipeline = ingest(messages, 10, dictionary="" if told else "volume = [0, 0, 0, 2, 2, 0]\nradius = 0.15")
-    assert raised(pipeline) == [("leaving-volume", pytest.approx(16.9, abs=0.21))]
+    time, margin = (whole(pipeline.history, "derived/a/volume", name) for name in ("time", "margin"))
+    assert margin == pytest.approx(0.85 - 0.05 * time)  # it touches at 17 s
+    ((name, moment),) = raised(pipeline)
+    assert name == "leaving-volume" and 2 < moment < 7
 
 
 @pytest.mark.parametrize("excuse", [{"stored": True}, {"converged": 0}])
@@ -89,6 +92,7 @@ def test_relative_error_raises_an_alarm_that_clears_when_the_test_ends():
     assert not pipeline.monitor.board.open[0].is_active
 
 
+@pytest.mark.slow
 def test_a_cause_folds_its_symptoms_and_groups_safety_alarms_but_hides_nothing_for_good():
     packets = {
         "a_state": lambda t: at(0, 0, 0),
@@ -132,7 +136,7 @@ def test_either_fuel_field_alone_gives_the_account(field):
 
 def test_the_operator_enters_a_starting_load_and_then_a_new_tank():
     messages, pipeline = (
-        flight(60, a_health=lambda t: {"fuel_used": 1e-5 * t, "fuel_left": 0.1}),
+        flight(60, a_health=lambda t: {"fuel_used": 1e-5 * t, "fuel_left": 0.1, "source": "sim"}),
         Pipeline({}),
     )
     for start, action in (
@@ -154,7 +158,8 @@ def test_the_operator_enters_a_starting_load_and_then_a_new_tank():
     ("second", "expected"), [(0.8e-4, []), (0.3e-4, [("fuel-imbalance", pytest.approx(35, abs=0.5))])]
 )
 def test_fuel_imbalance_counts_once_enough_has_been_used(second, expected):
-    assert raised(ingest(flight(60, a_health=burning(1e-4), b_health=burning(second)), 10)) == expected
+    messages = flight(60, a_health=burning(1e-4), b_health=burning(second))
+    assert raised(ingest(messages, 10, dictionary="limits.separation.enabled = false")) == expected
 
 
 def test_a_vehicle_is_stale_by_its_last_packet_of_any_kind():
@@ -200,3 +205,10 @@ def test_an_outage_in_a_fast_flight_is_stale_and_not_loss():
 
 def test_a_vehicle_that_dies_after_one_packet_goes_stale():
     assert [name for name, _ in raised(in_real_time(flight(0, a_state=lambda t: {}), 20))] == ["stale"]
+
+
+@pytest.mark.parametrize(("seconds", "words"), [(2, "is not known yet"), (10, "none is being used")])
+def test_a_low_tank_is_not_said_to_last_before_its_rate_of_use_is_known(seconds, words):
+    messages = flight(seconds, a_info=lambda t: {"tank": 0.1}, a_health=lambda t: {"fuel_left": 0.002})
+    (alarm,) = ingest(messages).monitor.board.open
+    assert alarm.name == "fuel-low" and words in alarm.message

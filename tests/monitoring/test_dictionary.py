@@ -5,11 +5,11 @@ import pytest
 
 from groundstation.errors import UserError
 from groundstation.files.toml import write_toml
-from groundstation.station.pipeline import Pipeline
-from groundstation.station.recordings import write_whole
+from groundstation.processing.pipeline import Pipeline
+from groundstation.recording.creation import write_recording
 from groundstation.telemetry.dictionary import combine, read_layer, standard
 from groundstation.telemetry.expression import Expression
-from support import frames, ingest, layered, raised, whole
+from support.product import frames, ingest, layered, raised, whole
 
 VECTORS = {("s", "v"): np.array([[3.0, 4, 0], [0, 0, -2], [np.nan, 1, 1]]), ("s", "x"): np.array([1.0, 0, 2])}
 
@@ -129,12 +129,12 @@ def test_formulas_run_for_each_vehicle_build_on_each_other_and_have_limits(batch
     assert whole(pipeline.history, "derived/formation/ahead", "value").tolist() == [
         3 * time for time in range(8)
     ]
-    assert raised(pipeline) == [("fast", 3), ("fast", 5)]
+    assert [one for one in raised(pipeline) if one[0] != "not-watched"] == [("fast", 3), ("fast", 5)]
 
 
 def test_units_and_descriptions_reach_the_recording(tmp_path):
     pipeline = Pipeline(layered(FORMULAS))
-    write_whole(tmp_path / "a.h5", pipeline, [pipeline.ingest(frames(MOVING))])
+    write_recording(tmp_path / "a.h5", pipeline, [pipeline.ingest(frames(MOVING))])
     with h5py.File(tmp_path / "a.h5") as file:
         assert dict(file["telemetry/a/health/mass"].attrs) == {"units": "kg", "description": "Wet mass"}
         assert dict(file["derived/a/speed/value"].attrs) == {
@@ -153,7 +153,8 @@ def test_units_and_descriptions_reach_the_recording(tmp_path):
 )
 def test_a_formula_that_fails_on_the_data_is_named_once_and_the_rest_goes_on(expression, cause):
     late = [("a/state", {"timestamp": time}) for time in range(8, 30)]
-    pipeline = ingest(MOVING + late, 4, dictionary=f'derived.bad.expression = "{expression}"')
+    simulated = [(topic, fields | {"source": "sim"}) for topic, fields in MOVING + late]
+    pipeline = ingest(simulated, 4, dictionary=f'derived.bad.expression = "{expression}"')
     (complaint,) = [event.message for event in pipeline.history.events if event.kind == "station"]
     assert complaint.startswith("mine.toml: derived, bad: ") and cause in complaint
     assert len(pipeline.history.series["a/state"]) == 30

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from groundstation.monitoring.trigger import Trigger
+from groundstation.alarms.actions import Acknowledge, Extend, Shelve
+from groundstation.monitoring.hysteresis import Trigger
 from groundstation.review.metrics import measure
-from groundstation.telemetry.actions import Acknowledge, Extend, Shelve
 from groundstation.telemetry.dictionary import Dictionary, Layer, Limit
-from support import frames, ingest, raised
+from support.product import frames, ingest, raised
 
 HOT = """
 [limits.hot]
@@ -122,7 +122,7 @@ def test_switching_a_limit_off_clears_its_alarm():
 
 def test_what_is_not_a_number_is_invalid_and_neither_too_low_nor_back_in_limits():
     bench = Bench()
-    assert bench.feed(np.nan, np.inf, -np.inf, 2) == []
+    assert bench.feed(np.nan, np.nan, 2) == []
     assert bench.feed(-7.5e177, np.nan)[0].is_active
 
 
@@ -152,7 +152,8 @@ def test_the_worst_value_may_come_before_the_alarm_has_persisted(batch):
 @pytest.mark.parametrize("batch", [1, None])
 def test_two_lone_values_with_a_gap_between_have_not_persisted(batch):
     values = [20, 20, 20, 99, *[np.nan] * 8, 99]
-    assert raised(ingest(temperatures(values), batch, dictionary=HOT + "persistence = 2")) == []
+    found = raised(ingest(temperatures(values), batch, dictionary=HOT + "persistence = 2"))
+    assert found == [("not-watched", 7)]
 
 
 @pytest.mark.parametrize("batch", [1, None])
@@ -169,6 +170,8 @@ def test_a_report_says_when_a_caution_became_a_warning():
 
 
 def test_a_limit_that_matches_nothing_is_pointed_out_once():
-    pipeline = ingest(temperatures([20] * 40), 2, dictionary=HOT.replace("temp", "tmep"))
-    notices = [event.message for event in pipeline.history.events if event.kind == "station"]
-    assert notices == ["mine.toml: limits, hot: nothing matches */motor/tmep yet"]
+    pipeline = ingest(temperatures([20] * 40, source="sim"), 2, dictionary=HOT.replace("temp", "tmep"))
+    found = [(alarm.name, alarm.message) for alarm in measure(pipeline.history).alarms]
+    assert found == [("not-watched", "mine.toml: limits, hot: nothing matches */motor/tmep yet")]
+    pipeline.ingest(frames([("v/motor", {"timestamp": 41, "tmep": 20})], 1))
+    assert not pipeline.monitor.board.open[0].is_active

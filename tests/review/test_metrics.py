@@ -7,7 +7,7 @@ from scipy import signal
 from scipy.spatial.transform import Rotation
 
 from groundstation.review.metrics import measure
-from support import ingest
+from support.product import ingest
 
 
 def two_tests():

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pypdf
 import pytest
 
-from support import circling, record, refuse, report, succeed, until
+from support.product import circling, record, refuse, report, succeed, until
 
 HOSTILE = '=1+1 <script>alert("x")</script> $a_b$ {nb} **b** {{ 7*7 }}'
 NAME = "<b>$x$&"
@@ -62,6 +62,7 @@ def test_the_html_report_is_self_contained_and_keeps_text_as_text(runs, tmp_path
         ).tag.endswith("svg")
 
 
+@pytest.mark.slow
 def test_the_pdf_report_has_the_table_the_plan_the_notes_and_vector_plots(runs, tmp_path, no_display):
     succeed("report", runs[0], "--out", tmp_path / "r.pdf")
     pages = pypdf.PdfReader(tmp_path / "r.pdf").pages

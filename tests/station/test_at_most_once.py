@@ -13,14 +13,14 @@ import pytest
 import zmq
 
 from groundstation import Radio, Vehicle
-from groundstation.commanding.ledger import Ledger
+from groundstation.commanding.command_history import CommandHistory
 from groundstation.commanding.orders import Order
+from groundstation.console.waiter import Waiter
 from groundstation.errors import UserError
 from groundstation.link.sockets import waiting
 from groundstation.link.wire import FINAL_STAGES
-from groundstation.station.follower import Follower
-from groundstation.station.recordings import open_recording
-from support import refuse, until
+from groundstation.recording.recovery import open_recording
+from support.product import refuse, until
 
 
 class Rig(threading.Thread):
@@ -113,16 +113,16 @@ def test_none_runs_twice_or_late_and_none_is_shown_as_what_it_was_not(rig, start
             station.process.kill()
             station.process.wait()
     rig.is_bad = False
-    settled = Follower(station.client).wait(ids[-150:], lambda entry: False, 30)
+    settled = Waiter(station.client).wait(ids[-150:], lambda entry: False, 30)
     assert all(entry.is_final for entry in settled)
     station.stop()
 
     ledgers = []
     for path in paths:
         with closing(open_recording(path)) as recording:
-            ledgers.append(Ledger(recording.history.events))
+            ledgers.append(CommandHistory(recording.history.events))
     entries, runs = (
-        [entry for ledger in ledgers for entry in ledger.entries.values()],
+        [entry for command_history in ledgers for entry in command_history.entries.values()],
         Counter(run[0] for run in rig.runs),
     )
     assert len(rig.first_copies) > 1000 and rig.first_copies.keys() <= {entry.id for entry in entries}
@@ -139,16 +139,20 @@ def test_none_runs_twice_or_late_and_none_is_shown_as_what_it_was_not(rig, start
     assert min(ends["completed"], ends["expired"], ends["unknown"], *rig.fates.values()) > 10
 
 
-def test_with_no_link_send_fails_at_once_and_nothing_comes_later(publisher, start_station):
+@pytest.mark.slow
+def test_with_no_link_send_fails_at_once_and_only_an_abort_comes_later(publisher, start_station):
     with Radio("tcp://127.0.0.1:*", "tcp://127.0.0.1:*") as radio:
         commands = radio.commands
     station = start_station(publisher.endpoint, commands=commands)
     publisher.await_subscriber()
     publisher.send([("v/state", {"timestamp": 0})])
     until(lambda: station.status.vehicles)
-    for verb in (("impulse", "--vehicle", "v", "--dv", 0.01, 0, 0, "--override", "blind"), ("abort",)):
-        assert "Nothing was sent" in refuse("send", *verb, "--yes")
+    impulse = ("impulse", "--vehicle", "v", "--dv", 0.01, 0, 0, "--override", "blind")
+    assert "Nothing was sent" in refuse("send", *impulse, "--yes")
+    assert "the abort waits for it" in refuse("send", "abort")
+    assert "abort-unconfirmed" in [alarm.name for alarm in station.status.alarms]
     with zmq.Context.instance().socket(zmq.ROUTER) as vehicle:
         vehicle.linger, vehicle.rcvtimeo = 0, 10_000
         vehicle.bind(commands)
-        assert {msgspec.msgpack.decode(vehicle.recv_multipart()[1])["name"] for _ in range(2)} == {"ping"}
+        names = {msgspec.msgpack.decode(vehicle.recv_multipart()[1])["name"] for _ in range(12)}
+        assert names == {"ping", "abort"}

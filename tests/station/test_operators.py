@@ -2,46 +2,48 @@
 
 import json
 import signal
+import sys
+import threading
 import time
 
 import pytest
 import zmq
 
 from groundstation import Radio
+from groundstation.alarms.actions import Acknowledge
 from groundstation.commanding.orders import Order, impulse
+from groundstation.console.client import StationClient
+from groundstation.console.identity import identify
+from groundstation.console.waiter import Waiter
 from groundstation.errors import UserError
 from groundstation.link import keys
-from groundstation.link.port import is_local
+from groundstation.link.request_port import is_local
 from groundstation.link.sockets import free_endpoints
 from groundstation.station import protocol
-from groundstation.station.client import StationClient
-from groundstation.station.follower import Follower
-from groundstation.station.identity import identify
-from groundstation.telemetry.actions import Acknowledge
-from support import refuse, succeed, until
+from support.product import refuse, succeed, until
 
 NUDGE = impulse("sat1", (0, 0.001, 0))
 
 
 @pytest.fixture
-def seat():
+def access():
     clients = []
 
-    def seat(station, name=None, **how):
+    def access(station, name=None, **how):
         clients.append(StationClient(station.endpoint, identify(name, **how)))
         return clients[-1]
 
-    yield seat
+    yield access
     for client in clients:
         client.close()
 
 
 def stages(client, sent):
-    return [entry.stage for entry in Follower(client).wait(sent.ids, lambda entry: False, 30)]
+    return [entry.stage for entry in Waiter(client).wait(sent.ids, lambda entry: False, 30)]
 
 
-def test_one_operator_commands_any_may_abort_and_an_observer_only_looks(drifting, seat):
-    ada, bo, cy = seat(drifting, "ada"), seat(drifting, "bo"), seat(drifting, "cy", is_observer=True)
+def test_one_operator_commands_any_may_abort_and_an_observer_only_looks(drifting, access):
+    ada, bo, cy = access(drifting, "ada"), access(drifting, "bo"), access(drifting, "cy", is_observer=True)
     assert stages(ada, ada.send(NUDGE)) == ["completed"]
     for attempt in (
         lambda: bo.send(NUDGE),
@@ -70,8 +72,9 @@ def test_one_operator_commands_any_may_abort_and_an_observer_only_looks(drifting
     assert moves == ["ada took command authority", "ada handed command authority to bo"]
 
 
-def test_an_abort_goes_ahead_of_orders_that_wait_at_the_station_and_voids_them(drifting, seat):
-    client = seat(drifting, "ada")
+@pytest.mark.skipif(sys.platform == "win32", reason="it freezes the station with SIGSTOP")
+def test_an_abort_goes_ahead_of_orders_that_wait_at_the_station_and_voids_them(drifting, access):
+    client = access(drifting, "ada")
     client.ask()
     drifting.process.send_signal(signal.SIGSTOP)
     try:
@@ -85,15 +88,33 @@ def test_an_abort_goes_ahead_of_orders_that_wait_at_the_station_and_voids_them(d
     assert list(answers) == numbers[::-1] and "an abort overtook it" in answers[numbers[0]].reason
 
 
-def test_with_two_consoles_one_command_is_one_uplink(drifting, seat):
-    ada, bo = seat(drifting, "ada"), seat(drifting, "bo")
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="it freezes the station with SIGSTOP")
+def test_a_console_waits_for_a_busy_station_but_not_with_an_abort_and_not_for_a_dead_one(drifting, access):
+    client = access(drifting, "ada")
+    client.ask()
+    drifting.process.send_signal(signal.SIGSTOP)
+    try:
+        with pytest.raises(UserError, match="It is connected, but was silent for 3 s"):
+            client.send(Order("abort"))
+    finally:
+        threading.Timer(5, drifting.process.send_signal, [signal.SIGCONT]).start()
+    assert client.judge(Order("ping")).order.name == "ping"
+    drifting.process.send_signal(signal.SIGSTOP)
+    threading.Timer(1, drifting.process.kill).start()
+    with pytest.raises(UserError, match="It has stopped, or the connection was lost"):
+        client.ask()
+
+
+def test_with_two_consoles_one_command_is_one_uplink(drifting, access):
+    ada, bo = access(drifting, "ada"), access(drifting, "bo")
     sent = ada.send(NUDGE)
     assert stages(ada, sent) == stages(bo, sent) == ["completed"]
     assert [one.detail["id"] for one in drifting.events if one.detail.get("stage") == "sent"] == sent.ids
 
 
 @pytest.mark.slow
-def test_a_second_operator_must_approve(spawn, start_station, seat):
+def test_a_second_operator_must_approve(spawn, start_station, access):
     telemetry, commands = free_endpoints(2)
     spawn("sim", "iss-drift", "--speed", 5, "--telemetry", telemetry, "--commands", commands)
     station = start_station(telemetry, "--second-operator", commands=commands)
@@ -105,7 +126,7 @@ def test_a_second_operator_must_approve(spawn, start_station, seat):
     assert station.latest("sat1/health")["fuel_used"] == 0
     succeed("--operator", "bo", "send", "approve", key, "--yes")
     assert asker.wait(30) == 0
-    ada, bo = seat(station, "ada"), seat(station, "bo")
+    ada, bo = access(station, "ada"), access(station, "bo")
     declined, aborted = ada.send(NUDGE), ada.send(Order("start"))
     bo.call(protocol.Cancel(declined.ids[0]), protocol.Sent)
     bo.send(Order("abort"))
@@ -136,13 +157,13 @@ def hears_nothing(endpoint, frames, **curve):
         return not socket.poll(700)
 
 
-def test_only_listed_keys_get_anything_and_the_key_says_who_it_is(tmp_path, spawn, start_station, seat):
+def test_only_listed_keys_get_anything_and_the_key_says_who_it_is(tmp_path, spawn, start_station, access):
     lab, other = tmp_path / "lab", tmp_path / "other"
     for arguments in ((lab, "ada"), (lab, "cy", "--observer"), (lab, "--vehicle"), (other, "ada")):
         succeed("keys", *arguments)
     assert "never overwritten" in refuse("keys", lab, "ada")
     ada, cy, vehicles = (lab / "issued" / name / f"{name}.key_secret" for name in ("ada", "cy", "vehicles"))
-    assert ada.stat().st_mode & 0o077 == 0
+    assert ada.stat().st_mode & 0o077 == 0 or sys.platform == "win32"  # which has no such modes
     telemetry, commands = free_endpoints(2)
     spawn("sim", "iss-drift", "--telemetry", telemetry, "--commands", commands, "--key", vehicles)
     station = start_station(telemetry, "--keys", lab, commands=commands)
@@ -158,10 +179,10 @@ def test_only_listed_keys_get_anything_and_the_key_says_who_it_is(tmp_path, spaw
     assert hears_nothing(commands, ping)
 
     with pytest.raises(UserError, match="cy is an observer"):
-        seat(station, "ada", key=cy).send(Order("abort"))
+        access(station, "ada", key=cy).send(Order("abort"))
     assert "You are ada" in succeed("--key", ada, "--operator", "bo", "authority")
     assert "completed" in succeed("--key", ada, "send", "abort")
-    connected = seat(station, key=ada)
+    connected = access(station, key=ada)
     connected.ask()
     (lab / "operators/ada.key").unlink()
     until(lambda: connected.post(protocol.Ask([])) is None or connected.collect(0.5) is None)

@@ -9,11 +9,11 @@ from hypothesis import given, strategies
 from groundstation.commanding.order_files import upload
 from groundstation.errors import UserError
 from groundstation.link.sockets import free_endpoints
+from groundstation.plugin_loader import catalogue
 from groundstation.sweeps.campaign import pareto_front
 from groundstation.sweeps.study import load_study, points_of
-from groundstation.testbeds import catalogue
-from paper_support import Flown, variant
-from support import refuse, succeed, until
+from support.papers import Flown, variant
+from support.product import refuse, succeed, until
 
 
 @given(strategies.lists(strategies.tuples(strategies.integers(0, 6), strategies.integers(0, 6)), max_size=20))
@@ -74,12 +74,12 @@ def test_a_sweep_gives_the_figures_of_plain_flights_and_a_point_saves_as_a_gain_
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.parametrize("how", ["interrupt", "kill"])
 def test_an_interrupted_sweep_resumes_with_the_same_results(tmp_path, spawn, how):
     options = ("sweep", "iss-circle", "--vary", "gains.relative.kp=0.2,0.4", "--seeds", 4, "--json", "--out")
     process, file = spawn(*options, tmp_path / "a"), tmp_path / "a" / "flights.jsonl"
     until(lambda: file.exists() and file.read_bytes().count(b"\n") >= 2)
-    process.send_signal(how)
+    process.kill() if how == "kill" else process.send_signal(signal.SIGINT)
     process.communicate(timeout=30)  # its pipes close only once its workers have gone too
     kept = file.read_bytes()
     assert kept.count(b"\n") < 8

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from groundstation.telemetry.history import History
 from groundstation.telemetry.queries import Envelope, LastHeard, Latest, Step
-from support import block, whole
+from support.product import block, whole
 
 
 def history_of(time, values, pieces=1):
@@ -64,6 +64,7 @@ def test_a_gap_breaks_the_line_and_nothing_else_does(pixels):
 
 
 @given(st.integers(0, 1000), st.integers(1, 6000), st.integers(1, 9), st.sampled_from([0, 0.01, 1]))
+@example(seed=240, rows=1573, pieces=1, disorder=0.01)
 def test_queries_agree_with_brute_force_in_any_order_of_arrival(seed, rows, pieces, disorder):
     random = np.random.default_rng(seed)
     time = np.arange(rows) * 0.01
@@ -89,3 +90,22 @@ def test_a_field_that_the_newest_packet_lacks_can_be_filled_from_the_one_before(
     history.append(block("v/health", [2], fuel_left=[0.1]))
     assert history.answer(Latest("v/health", 5)).values == {"fuel_left": 0.1}
     assert history.answer(Latest("v/health", 5, fill=True)).values == {"battery": 12.0, "fuel_left": 0.1}
+
+
+@pytest.mark.parametrize("odd", ["nothing", "a late row", "a gap", "an invalid value"])
+def test_a_plot_that_asks_the_same_as_rows_come_misses_no_spike_and_stays_small(odd):
+    time, values = np.arange(9000) / 100, np.random.default_rng(0).uniform(-1, 1, 9000)
+    values[[5005, 6010, 8999]] = 7, -8, 9
+    if odd == "a late row":
+        time[6010] = 20.005
+    elif odd == "a gap":
+        time[6000:] += 5
+    elif odd == "an invalid value":
+        values[6005] = np.inf
+    history = history_of(time[:5000], values[:5000])
+    for end in range(5020, 9001, 20):
+        history.append(block("v/p", time[end - 20 : end], x=values[end - 20 : end]))
+        drawn, given = curve(history, 0, 100, 200), values[:end][np.isfinite(values[:end])]
+        assert (np.nanmin(drawn.values), np.nanmax(drawn.values)) == (given.min(), given.max())
+        assert drawn.time[-1] == time[end - 1] and (np.diff(drawn.time) >= 0).all() and len(drawn.time) < 520
+        assert np.isnan(drawn.values).sum() == (odd == "a gap" and end > 6000)

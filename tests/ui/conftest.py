@@ -2,24 +2,24 @@ import pytest
 from PySide6.QtCore import QEvent
 from PySide6.QtWidgets import QApplication
 
+from groundstation.plugin_loader import catalogue
+from groundstation.recording.recovery import open_recording
 from groundstation.station.processes import StationProcess, demo_settings
-from groundstation.station.recordings import open_recording
 from groundstation.station.settings import Demo, Settings
-from groundstation.testbeds import catalogue
-from groundstation.ui.application import Application
-from groundstation.ui.layout_file import load_layout
-from support import circling, record, until
+from groundstation.ui.model.layout_file import load_layout
+from groundstation.ui.shell.application import Application
+from support.product import circling, record, until
 
 
 @pytest.fixture
 def application(qtbot):
     made = Application()
     yield made
-    windows = list(made.windows)
     made.close_all()
-    for window in windows:
-        window.deleteLater()
-    QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    if made.start_page:
+        made.start_page.deleteLater()
+    for _ in ("windows", "their plots' menus"):
+        QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
     assert [widget for widget in QApplication.topLevelWidgets() if widget.isVisible()] == []
 
 

@@ -54,6 +54,11 @@ def orbit_of(chief: Floats, time: float) -> Orbit:
     return Orbit(a, u, time, i, math.hypot(ex, ey))
 
 
+def orbits_of(chiefs: Floats, time: Floats) -> list[Orbit]:
+    rows = zip(absolute(chiefs).tolist(), time.tolist(), strict=True)
+    return [Orbit(a, u, moment, i, math.hypot(ex, ey)) for (a, ex, ey, i, _, u), moment in rows]
+
+
 def difference(chief: Floats, deputy: Floats) -> Floats:
     """The relative elements, from two sets as `absolute` gives them."""
     a, i = chief[..., 0], chief[..., 3]

@@ -5,6 +5,7 @@ equal length. The cost is the sum of |Δv| over steps and axes; their sum of squ
 """
 
 import math
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ import numpy as np
 
 from groundstation.gnc.arrays import Floats
 from groundstation.gnc.orbit import OrbitError
-from groundstation.gnc.orbit.course import Burn, Course
+from groundstation.gnc.orbit.course import Burn, Course, Window, is_barred
 
 _STEP, _MOST_STEPS = 10.0, 600  # s; a long maneuver has longer steps
 _SIDES = 16  # of the polygon that stands in for a circle
@@ -33,13 +34,21 @@ class _Bound(NamedTuple):
 
 class Program:
     def __init__(
-        self, coast: Course, start: float, duration: float, acceleration: float, along_track_only: bool
+        self,
+        coast: Course,
+        start: float,
+        duration: float,
+        acceleration: float,
+        along_track_only: bool,
+        blackouts: Sequence[Window] = (),
     ) -> None:
         count = min(_MOST_STEPS, max(1, round(duration / _STEP)))
         self.start, self.end = start, start + duration
         self._coast, self._acceleration, self._step = coast, acceleration, duration / count
         self._axes = [1] if along_track_only else [0, 1, 2]
         self._middles = start + self._step * (np.arange(count) + 0.5)
+        steps = (Burn(middle, (0.0, 0.0, 0.0), self._step) for middle in self._middles.tolist())
+        self._is_barred = np.array([is_barred(step, blackouts) for step in steps])
         # Of burns that cost the same, the sooner is safer, and leaves less time to drift.
         self._costs = np.repeat(1 + _HASTE * (self._middles - start) / coast.orbit.period, len(self._axes))
         # The unknowns are Δv / n, in metres, which keeps the coefficients near 1 as HiGHS needs.
@@ -57,10 +66,10 @@ class Program:
         goal = _Bound(
             self.end, np.vstack([rows, -rows]), np.hstack([slack + rows @ target, slack - rows @ target])
         )
-        return self._clear_of(keep_out, [goal])
+        return next(self._clear_of(keep_out, [goal]))
 
-    def make_safe(self, distance: float, keep_out: float) -> list[Burn]:
-        """To the cheapest formation found that has this passive-safety distance and does not drift.
+    def make_safe(self, distance: float, keep_out: float) -> Iterator[list[Burn]]:
+        """To formations that have this passive-safety distance and do not drift, the cheapest first.
 
         With da = 0 that distance is ||E + I| − |E − I|| / 2, for the eccentricity and inclination vectors.
         Taking the larger term along one direction leaves a convex set, so several directions are tried.
@@ -68,21 +77,23 @@ class Program:
         now, goals = self._coast.at(self.end), []
         for sign in (1, -1):
             heading = math.atan2(now[3] + sign * now[5], now[2] + sign * now[4])
-            for direction in heading + np.array([0, -0.7, 0.7]):
+            for direction in heading + np.array([0, -0.7, 0.7, math.pi]):
                 goal = self._safe_set(distance, sign, direction)
                 if (sizes := self._solve([goal])) is not None:
                     end = self._coast._replace(burns=self._burns(sizes)).at(self.end)
                     better = math.atan2(end[3] + sign * end[5], end[2] + sign * end[4])
                     goals.append((float(abs(sizes).sum()), self._safe_set(distance, sign, better)))
-        burns = self._clear_of(keep_out, [goal for _, goal in sorted(goals, key=lambda one: one[0])])
-        return [burn for burn in burns if burn.cost > self._coast.orbit.n * _HARMLESS_DA / 4]
+        for burns in self._clear_of(keep_out, [goal for _, goal in sorted(goals, key=lambda one: one[0])]):
+            yield [burn for burn in burns if burn.cost > self._coast.orbit.n * _HARMLESS_DA / 4]
 
     def _safe_set(self, distance: float, sign: int, direction: float) -> _Bound:
         angles = np.arange(_SIDES) * math.tau / _SIDES
         along = np.array([math.cos(direction), math.sin(direction)])
         across = np.column_stack([np.cos(angles), np.sin(angles)]) / math.cos(math.pi / _SIDES)
         sides = np.hstack([np.zeros((_SIDES, 2)), across - along, -sign * (across + along)])
-        da = float(self._coast.elements[0]) * (abs(self._coast.elements[0]) <= _HARMLESS_DA)
+        da = float(self._coast.at(self.end)[0])
+        if abs(da) > _HARMLESS_DA:
+            da *= 0
         no_drift = np.array([[1.0], [-1.0]]) * np.eye(6)[0]
         return _Bound(
             self.end,
@@ -90,9 +101,9 @@ class Program:
             np.append(np.full(_SIDES, -2 * (distance + abs(da))), [da, -da]),
         )
 
-    def _clear_of(self, keep_out: float, goals: list[_Bound]) -> list[Burn]:
-        """To the first goal that can be reached. A tangent plane pushes out a path that is too close."""
-        orbit, nearest = self._coast.orbit, None
+    def _clear_of(self, keep_out: float, goals: list[_Bound]) -> Iterator[list[Burn]]:
+        """To each goal that can be reached, or an error. Tangent planes push out a path that is too near."""
+        orbit, nearest, is_found = self._coast.orbit, None, False
         times = self._coast.samples(self.start, self.end)
         floor = min(keep_out, 0.99 * float(np.linalg.norm(self._coast.positions(times[:1]))))
         for goal in goals:
@@ -100,12 +111,16 @@ class Program:
             while len(bounds) <= _DETOURS and (sizes := self._solve(bounds)) is not None:
                 course = self._coast._replace(burns=self._burns(sizes))
                 if (nearest := course.closest_approach(self.start, self.end)) >= floor:
-                    return list(course.burns)
+                    is_found = True
+                    yield list(course.burns)
+                    break
                 path = course.positions(times)
                 worst = int(np.linalg.norm(path, axis=1).argmin())
                 outward = path[worst] / np.linalg.norm(path[worst]) if path[worst].any() else np.eye(3)[0]
                 row = -outward @ orbit.hill(times[worst])[:3]
                 bounds.append(_Bound(float(times[worst]), row[None], np.array([-_CLEARANCE * floor])))
+        if is_found:
+            return
         span = f"{self.end - self.start:.0f} s"
         if nearest is not None:
             raise OrbitError(
@@ -113,8 +128,9 @@ class Program:
                 "Start sooner, or allow another length of time."
             )
         thrust = f" at {1000 * self._acceleration:.3g} mm/s²" if self._acceleration < math.inf else ""
-        way = " along-track only" * (self._axes == [1])
-        raise OrbitError(f"It is infeasible: thrust{way}{thrust} cannot get there in {span}.")
+        way = " along-track only" if self._axes == [1] else ""
+        barred = ", outside the blackouts" if self._is_barred.any() else ""
+        raise OrbitError(f"It is infeasible: thrust{way}{thrust} cannot get there in {span}{barred}.")
 
     def _solve(self, bounds: list[_Bound]) -> Floats | None:
         """The Δv by step and axis, or None if there is none."""
@@ -128,8 +144,9 @@ class Program:
             blocks.append(rows @ np.hstack(list(effects)))
         slopes = np.vstack(blocks)
         limits = np.concatenate([limits - rows @ self._coast.at(time) for time, rows, limits in bounds])
-        most = self._acceleration * self._step / orbit.n
-        result = linprog(np.tile(self._costs, 2), np.hstack([slopes, -slopes]), limits, bounds=(0, most))
+        most = np.where(self._is_barred, 0.0, self._acceleration * self._step / orbit.n)
+        ranges = [(0.0, one) for one in np.tile(np.repeat(most, len(self._axes)), 2).tolist()]
+        result = linprog(np.tile(self._costs, 2), np.hstack([slopes, -slopes]), limits, bounds=ranges)
         if not result.success or result.x is None:
             return None
         forward, backward = result.x.reshape(2, len(self._middles), -1)

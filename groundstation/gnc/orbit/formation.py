@@ -75,6 +75,10 @@ class Orbit(NamedTuple):
     def latitude(self, time: float | Floats) -> Floats:
         return np.asarray(self.u + self.rate * (time - self.time))
 
+    def at(self, time: float) -> "Orbit":
+        """The same orbit, from another time."""
+        return self._replace(u=float(self.latitude(time)), time=time)
+
     def passes(self, u: float, after: float) -> float:
         """The first time from `after` on at which the argument of latitude is `u`."""
         ahead = (u - float(self.latitude(after)) + 1e-12) % math.tau
@@ -90,6 +94,24 @@ class Orbit(NamedTuple):
         matrix[..., 2, 2] = matrix[..., 3, 3] = np.cos(turn)
         matrix[..., 3, 2], matrix[..., 2, 3] = np.sin(turn), -np.sin(turn)
         matrix[..., 5, 0], matrix[..., 5, 4] = 3.5 * math.sin(2 * i) * slow, 2 * math.sin(i) ** 2 * slow
+        return matrix
+
+    def decay(self, start: float, end: float | Floats) -> Floats:
+        """What a differential drag of 1 m/s² adds to the elements from `start` to `end`."""
+        span, first, last = np.asarray(end) - start, self.latitude(start), self.latitude(end)
+        swing, slow = (
+            2 / (self.n * self.rate),
+            3.5 * math.sin(2 * (self.inclination or 0.0)) * self._precession,
+        )
+        e_vector = swing * (np.sin(first) - np.sin(last)), swing * (np.cos(last) - np.cos(first))
+        rows = (-2 * span / self.n, 1.5 * span**2, *e_vector, 0 * span, -slow * span**2 / self.n)
+        return np.moveaxis(np.array(rows), 0, -1)
+
+    def coast(self, time: float | Floats) -> Floats:
+        """The matrix that carries the elements, and drag as a seventh, from the orbit's time to `time`."""
+        matrix = np.zeros((*np.shape(time), 7, 7))
+        matrix[..., :6, :6], matrix[..., :6, 6] = self.drift(time - self.time), self.decay(self.time, time)
+        matrix[..., 6, 6] = 1
         return matrix
 
     def hill(self, time: float | Floats) -> Floats:
@@ -116,6 +138,20 @@ class Orbit(NamedTuple):
         """Of a Hill state, by the Clohessy-Wiltshire equations."""
         plain = Orbit(self.a)
         return np.asarray(plain.hill(duration) @ plain.drift(duration) @ np.linalg.inv(plain.hill(0.0)))
+
+    def response(self, duration: Floats) -> Floats:
+        """Of a Hill state to a steady acceleration, by the same equations."""
+        n, angle = self.n, self.n * duration
+        fall, s, zero = 1 - np.cos(angle), np.sin(angle), np.zeros_like(angle)
+        rows = _matrix(
+            [fall, 2 * (angle - s), zero],
+            [2 * (s - angle), 4 * fall - 1.5 * angle**2, zero],
+            [zero, zero, fall],
+            [n * s, 2 * n * fall, zero],
+            [-2 * n * fall, n * (4 * s - 3 * angle), zero],
+            [zero, zero, n * s],
+        )
+        return rows / n**2
 
     def check(self, elements: Floats | None = None, what: str = "The formation") -> None:
         """Raises OrbitError if the model does not hold for this orbit, or for any of these elements."""

@@ -6,12 +6,13 @@ eccentricity and inclination vectors. Unequal burns at the same places also set 
 
 import cmath
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from groundstation.gnc.arrays import Floats
 from groundstation.gnc.orbit import OrbitError
-from groundstation.gnc.orbit.course import Burn, Course
+from groundstation.gnc.orbit.course import Burn, Course, Window, is_barred
 
 __all__ = ["reconfigure"]
 
@@ -20,6 +21,7 @@ _NO_DIRECTION = 1e-6  # m
 _LONGEST = 1 / 8  # of an orbit, for a burn that stands in for an impulse
 _PASSES = 12
 _ARRIVED = 0.01  # m
+_TRIES, _MOST_DELAYS = 3, 20  # of the burns' places; and orbits by which blackouts may put them off
 
 
 def reconfigure(
@@ -30,27 +32,40 @@ def reconfigure(
     *,
     count: int = 3,
     steers_l: bool = True,
+    blackouts: Sequence[Window] = (),
 ) -> list[Burn]:
-    """Burns that start from `earliest` on, and reach `target` as the last one ends.
+    """Burns that start from `earliest` on, outside the `blackouts`, and reach `target` as the last one ends.
 
     Two burns cannot steer l. Three that do not steer it are the symmetric ones, which leave it nearly alone.
     """
     orbit = coast.orbit
-    steered = np.array([1, steers_l and count == 3, 1, 1, 1, 1], float)
+    steered = np.array([1, 1 if steers_l and count == 3 else 0, 1, 1, 1, 1], float)
     change = steered * (target - coast.elements)
     first, normal = (orbit.passes(_phase(change, row, coast, earliest), earliest) for row in (2, 4))
-    # The closed form knows neither J2 nor the burns' length, so what it misses by is added to its aim.
-    for _ in range(3):
+    # The closed form knows neither J2, drag nor the burns' length, so what it misses by is added to its aim.
+    for _ in range(_TRIES + (_MOST_DELAYS if blackouts else 0)):
         aim = change.copy()
         for _ in range(_PASSES):
             first, normal = (_nearest(aim, row, coast, time) for row, time in ((2, first), (4, normal)))
             course = _flown(coast, _burns(coast, aim, first, normal, count, acceleration))
             aim += (miss := steered * (target - course.at(course.end)))
-        early = {bool(burn.dv[2]) for burn in course.burns if burn.start < earliest - 1e-6}
-        if not early and abs(miss).max() < _ARRIVED:
+        barred = [one for one in course.burns if one.start < earliest - 1e-6 or is_barred(one, blackouts)]
+        if not barred and abs(miss).max() < _ARRIVED:
             return list(course.burns)
-        first, normal = first + orbit.period * (False in early), normal + orbit.period * (True in early)
-    return _at_fixed_times(coast, target, steered > 0, earliest, count, acceleration)
+        if any(not burn.dv[2] for burn in barred):
+            first += orbit.period
+        if any(burn.dv[2] for burn in barred):
+            normal += orbit.period
+    for delay in range(1 + _MOST_DELAYS):
+        burns = _at_fixed_times(
+            coast, target, steered > 0, earliest + delay * orbit.period, count, acceleration
+        )
+        if not any(is_barred(burn, blackouts) for burn in burns):
+            return burns
+    raise OrbitError(
+        f"On each of the next {_MOST_DELAYS} orbits a burn falls in a blackout. An escape to the target may "
+        "burn anywhere on the orbit."
+    )
 
 
 def _flown(coast: Course, burns: list[Burn]) -> Course:
@@ -70,7 +85,7 @@ def _at_fixed_times(
     The places then stay put, and a small radial and a second cross-track burn make up the difference.
     """
     orbit, period = coast.orbit, coast.orbit.period
-    soonest = earliest + _LONGEST * period / 2 * (acceleration < math.inf)
+    soonest = earliest + (_LONGEST * period / 2 if acceleration < math.inf else 0.0)
     first, normal = (
         orbit.passes(_phase(target - coast.elements, row, coast, soonest), soonest) for row in (2, 4)
     )

@@ -39,10 +39,8 @@ def draw(chart: Chart, kind: Picture, keeps_text: bool = False) -> bytes:
         "axes.formatter.useoffset": False,
         "axes.formatter.limits": (-5, 7),
     }
-    with (
-        matplotlib.rc_context(style),
-        warnings.catch_warnings(action="ignore"),
-    ):  # of letters that no font has
+    # The warnings are of letters that no font has.
+    with matplotlib.rc_context(style), warnings.catch_warnings(action="ignore"):
         figure = Figure((WIDTH, chart.height), layout="constrained")
         _plot(figure.subplots(), chart)
         picture = io.BytesIO()
@@ -76,9 +74,14 @@ def _plot(axes: Axes, chart: Chart) -> None:
     axes.set_title(_fit(chart.title, 110), loc="left", fontweight="bold")
     axes.set(xlabel=_fit(chart.axes[0]), ylabel=_fit(chart.axes[1]))
     axes.grid(lw=0.4, alpha=0.4)
-    for axis, name in ((axes.xaxis, "x"), (axes.yaxis, "y")) if chart.may_be_logarithmic else ():
-        values = np.concatenate([getattr(line, name) for line in chart.lines])
-        if 0 < 10 * values.min() < values.max():
+    for side, (axis, name) in enumerate(((axes.xaxis, "x"), (axes.yaxis, "y"))):
+        if chart.view and name in chart.logarithmic:
+            values = np.array(chart.view[side])
+        elif chart.may_be_logarithmic:
+            values = np.concatenate([getattr(line, name) for line in chart.lines])
+        else:
+            continue
+        if 0 < (1 if name in chart.logarithmic else 10) * values.min() < values.max():
             axes.set(**{f"{name}scale": "log"})
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if values.max() < 1e3 * values.min() else (1,)))
             axis.set_major_formatter("{x:g}")
@@ -90,6 +93,8 @@ def _plot(axes: Axes, chart: Chart) -> None:
         axes.set_ylim(low - 0.01 * abs(high), high + 0.01 * abs(high))
     if chart.is_to_scale:
         axes.set_aspect("equal", "box" if chart.view else "datalim")
+    if chart.right:
+        axes.twinx().set(ylabel=_fit(chart.right[0]), ylim=chart.right[1])
     if not chart.has_rulers:
         axes.set_axis_off()
     if labels:

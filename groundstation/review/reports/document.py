@@ -5,17 +5,17 @@ from dataclasses import dataclass
 from typing import Any
 
 from groundstation import __version__
-from groundstation.commanding.content import inline, without_nulls
-from groundstation.commanding.onboard import uploads_of
-from groundstation.review import grids
+from groundstation.commanding.upload_content import inline, without_nulls
+from groundstation.formation.relative_channels import ALL_PAIRS_UP_TO
+from groundstation.link.wire import content_hash
+from groundstation.review import conduct, figure_tables, run_changes
 from groundstation.review.chart import Chart
 from groundstation.review.curves import Run
-from groundstation.review.figures import Report
-from groundstation.review.grids import Grid
+from groundstation.review.figure_tables import Grid
+from groundstation.review.key_figures import HASH_SHOWN, Report, TestFigures
 from groundstation.review.reports import plots
-from groundstation.telemetry.derived import ALL_PAIRS_UP_TO
 from groundstation.telemetry.history import History
-from groundstation.telemetry.origin import origin_of
+from groundstation.telemetry.time_origin import origin_of
 
 _METHOD = (
     "Error is the relative error of all pairs, or with one vehicle its tracking error. Errors, fuel "
@@ -46,28 +46,34 @@ class Document:
     title: str
     parts: Sequence[Part]
     footer: str = f"groundstation {__version__}"
+    table: Grid | None = None  # that it is as CSV; by default its first
 
 
 def compose(sources: Sequence[tuple[str, History, Report]]) -> Document:
     """Each source is a recording's name, history and figures."""
-    found = grids.runs_of([(name, report) for name, _, report in sources])
+    found = figure_tables.runs_of([(name, report) for name, _, report in sources])
     runs = [Run(label, sources[place][1], figures) for place, label, figures in found]
     simulated = [name for name, _, report in sources if report.simulated]
-    parts: list[Part] = [grids.summary("Results", "Run", [(run.label, run.figures) for run in runs]), _METHOD]
-    if simulated:
-        parts.append(
-            "All of this is simulated."
-            if len(simulated) == len(sources)
-            else f"Simulated: {', '.join(simulated)}."
-        )
+    labelled = [(run.label, run.figures) for run in runs]
+    whole = figure_tables.summary("Results", "Run", labelled)
+    numbers = figure_tables.summary("Results", "Run", labelled, with_conduct=False)
+    told = [one for one in whole.columns if one not in numbers.columns]  # a page is too narrow for both
+    tests = Grid("Tests", whole.columns[:1] + told if told else [])
+    parts: list[Part] = [tests, numbers, figure_tables.criteria(labelled)]
+    parts += [_METHOD, figure_tables.BASIS]
+    if simulated and len(simulated) == len(sources):
+        parts.append("All of this is simulated.")
+    elif simulated:
+        parts.append(f"Simulated: {', '.join(simulated)}.")
     if len(runs) > 1:
-        parts += [Heading("Comparison"), *plots.overlaid(runs)]
+        changed = run_changes.changes(runs)
+        parts += [Heading("Comparison"), changed if changed.columns else run_changes.sameness(runs)]
+        parts += plots.overlaid(runs)
     for name, history, report in sources:
         parts += _recording(name, history, report)
     names = ", ".join(name for name, _, _ in sources) if len(sources) < 4 else f"{len(sources)} recordings"
-    return Document(
-        f"Test report: {names}", [part for part in parts if not isinstance(part, Grid) or part.columns]
-    )
+    parts = [part for part in parts if not isinstance(part, Grid) or part.columns]
+    return Document(f"Test report: {names}", parts, table=whole)
 
 
 def _recording(name: str, history: History, report: Report) -> Iterator[Part]:
@@ -75,21 +81,28 @@ def _recording(name: str, history: History, report: Report) -> Iterator[Part]:
     yield Heading(name)
     yield " ".join(_provenance(configuration, report))
     for figures in report.runs:
-        if report.tests:
+        if isinstance(figures, TestFigures):
             start = (figures.start_s or 0.0) - origin
             yield Heading(
-                f"{figures.name}, from {start:.1f} to {start + (figures.duration_s or 0.0):.1f} s", 2
+                f"{figures.title}, from {start:.1f} to {start + (figures.duration_s or 0.0):.1f} s", 2
             )
+            yield f"{'. '.join(conduct.sentences(figures))}."
         if len(steps := getattr(figures, "steps", [])) > 1:
-            yield grids.summary("Steps", "Step", [(one.name, one) for one in steps])
-        yield from (grids.vehicles(figures), grids.pairs(figures), grids.channels(figures))
+            yield figure_tables.summary("Steps", "Step", [(one.name, one) for one in steps])
+        yield from (
+            figure_tables.vehicles(figures),
+            figure_tables.pairs(figures),
+            figure_tables.channels(figures),
+        )
         if len(figures.vehicles) > ALL_PAIRS_UP_TO:
             yield "Each plot shows up to twelve of the vehicles, or of their neighbouring pairs."
         yield from plots.of_run(Run(name, history, figures), origin)
-    for grid in grids.story(report, origin):
+    for grid in figure_tables.event_tables(report, origin):
         yield grid if grid.columns else f"{grid.title}: none."
-    for upload in configuration.get("uploads") or uploads_of(history):
+    for upload in run_changes.recorded_uploads(history):
         title = f"{'Plan' if upload['kind'] == 'plan' else 'Gain set'} “{upload['name']}”"
+        if digest := upload.get("hash") or (upload["content"] and content_hash(upload["content"])):
+            title += f" ({digest[:HASH_SHOWN]})"
         if upload["content"] is None:
             yield f"{title}: the vehicles reported it, but its content is not known here."
         else:
@@ -107,11 +120,10 @@ def _provenance(configuration: dict[str, Any], report: Report) -> Iterator[str]:
         yield f"Simulated: {configuration['scenario']}, seed {configuration.get('seed')}{faults}."
     elif started:
         yield f"{'Simulated, and recorded' if report.simulated else 'Recorded'} from {started}."
-    yield (
-        "It has no telemetry."
-        if report.duration_s is None
-        else f"These figures cover {report.duration_s:.1f} s."
-    )
+    if report.duration_s is None:
+        yield "It has no telemetry."
+    else:
+        yield f"These figures cover {report.duration_s:.1f} s."
     if configuration.get("recovered"):
         yield "It was rebuilt from its journal after a crash."
     if report.skipped_messages:

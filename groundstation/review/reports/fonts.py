@@ -1,6 +1,5 @@
 """Finds fonts for text in any script: Matplotlib's own DejaVu Sans, and then those installed."""
 
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
@@ -23,7 +22,8 @@ def fallbacks_for(text: str) -> tuple[list[font_manager.FontEntry], set[str]]:
         is_plain = font.style == "normal" and font.weight in (400, "normal", "regular")
         if missing and is_plain and FOLDER not in Path(font.fname).parents:
             held = {letter for letter in missing if ord(letter) in _letters(font.fname)}
-            found += [font] * bool(held)
+            if held:
+                found.append(font)
             missing -= held
     return found, missing
 
@@ -34,7 +34,8 @@ def families_for(text: str) -> list[str]:
 
 @cache
 def _letters(file: str) -> frozenset[int]:
-    with suppress(OSError, RuntimeError):
-        if (font := FT2Font(file)).scalable:
-            return frozenset(font.get_charmap())
-    return frozenset()
+    try:
+        font = FT2Font(file)
+        return frozenset(font.get_charmap() if font.scalable else ())
+    except (OSError, RuntimeError):  # an installed font that cannot be read offers no letters
+        return frozenset()

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from fpdf import FPDF, Align, FontFace
 
 from groundstation.review.chart import Chart
-from groundstation.review.grids import Grid
+from groundstation.review.figure_tables import Grid
 from groundstation.review.reports import fonts
 from groundstation.review.reports.charts import WIDTH, draw
 from groundstation.review.reports.document import Document, Heading, Listing, Part
@@ -75,7 +75,10 @@ class _Pages(FPDF):
         family: str = "sans", colour: tuple[int, int, int] = (0, 0, 0),
     ) -> None:  # fmt: skip
         """`needs` is the room (mm) without which it starts a page, so that no heading ends one."""
-        self.add_page() if self.will_page_break(needs) else self.ln(before)
+        if self.will_page_break(needs):
+            self.add_page()
+        else:
+            self.ln(before)
         self.set_font(family, style, size)
         self.set_text_color(colour)
         self.multi_cell(0, size * 0.48, self._spelt(text), align="L", new_x="LMARGIN", new_y="NEXT")
@@ -130,14 +133,9 @@ class _Pages(FPDF):
 
     def _spelt(self, text: str) -> str:
         """A letter that no font has is given by its number."""
-        return "".join(
-            f"<U+{ord(one):04X}>"
-            if one in self._missing
-            else one
-            if one.isprintable() or one == "\n"
-            else " "
-            for one in text
-        )
+        spelt = {ord(one): " " for one in text if not one.isprintable() and one != "\n"}
+        spelt |= {ord(one): f"<U+{ord(one):04X}>" for one in text if one in self._missing}
+        return text.translate(spelt)
 
 
 def _texts(document: Document) -> Iterator[str]:

@@ -3,12 +3,14 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
-from groundstation.review import colours, curves
+from groundstation.review import colours, curves, paths
 from groundstation.review.chart import STYLES, Chart, Line
 from groundstation.review.curves import Quantity, Run
-from groundstation.telemetry.names import natural_order, unescape
-from groundstation.telemetry.queries import Envelope
+from groundstation.review.run_differences import differences
+from groundstation.telemetry.block import Array
+from groundstation.telemetry.names import unescape
 
 _PIXELS = 1200
 _LONG = 1e4  # mm, from which metres read better
@@ -21,18 +23,35 @@ _ELEMENTS = [
 
 def overlaid(runs: Sequence[Run]) -> Iterator[Chart]:
     """Each run has a colour, and starts at zero."""
-    for quantity in curves.COMPARED:
+    for quantity in (*curves.COMPARED, curves.PATH_DIFFERENCE):
+        is_difference = quantity is curves.PATH_DIFFERENCE
         lines, unit, shown = [], "", 0
         for number, run in enumerate(runs):
             colour = colours.ON_LIGHT[number % len(colours.ON_LIGHT)]
-            traces = curves.traces_of(run, quantity, _PIXELS)
-            shown += bool(traces)
+            if is_difference:
+                traces = differences(run, runs[0], quantity, _PIXELS) if number else []
+            else:
+                traces = curves.traces_of(run, quantity, _PIXELS)
+            if traces:
+                shown += 1
             for place, trace in enumerate(traces):
                 label = run.label if len(traces) == 1 else f"{run.label}: {trace.label}"
                 style, unit = STYLES[(place + number // len(colours.ON_LIGHT)) % len(STYLES)], trace.unit
                 lines.append(Line(label, trace.time - run.span[0], trace.values, colour, style))
-        if shown > 1:
-            yield _over_time(quantity.title, "Time from the start of the test", unit, lines, [])
+        if shown > (0 if is_difference else 1):
+            chart = _over_time(quantity.title, "Time from the start of the test", unit, lines, [])
+            yield replace(chart, title=f"{chart.title} from {runs[0].label}") if is_difference else chart
+    flown = [
+        (
+            f"{run.label}: {unescape(name)}",
+            points,
+            colours.ON_LIGHT[number % len(colours.ON_LIGHT)],
+            STYLES[place % len(STYLES)],
+        )
+        for number, run in enumerate(runs)
+        for place, (name, points) in enumerate(paths.paths_of(run).items())
+    ]
+    yield from _in_planes(flown, paths.is_in_orbit(runs[0]))
 
 
 def of_run(run: Run, origin: float) -> Iterator[Chart]:
@@ -42,7 +61,7 @@ def of_run(run: Run, origin: float) -> Iterator[Chart]:
     marks = [("step", one.time) for one in history.events if one.kind == "step" and start < one.time < end]
     marks += [("command", one.time) for one in run.figures.commands if one.time is not None]
     marks += [("alarm", one.time) for one in run.figures.alarms if one.time is not None]
-    own = (_BASELINE,) * (len(run.figures.pairs) == 1)
+    own = (_BASELINE,) if len(run.figures.pairs) == 1 else ()
     names = dict.fromkeys(topic.rpartition("/")[2] for topic in run.figures.channels)
     formulas = [Quantity(name.replace("_", " ").capitalize(), (f"derived/*/{name}/value",)) for name in names]
     for quantity in (*formulas, *curves.COMPARED[:3], *own, *curves.COMPARED[3:], *_ELEMENTS):
@@ -77,34 +96,24 @@ def _over_time(title: str, clock: str, unit: str, lines: list[Line], marks: list
 
 
 def _paths(run: Run, palette: dict[str, str]) -> Iterator[Chart]:
-    """In the plane in which the vehicles move most; in orbit, in the orbit's plane and across the track."""
-    paths = {
-        (name, packet): points
-        for name in sorted(run.history.vehicles, key=natural_order)[:12]
-        for packet in ("state", "reference")
-        for points in [
-            run.history.answer(Envelope(f"{name}/{packet}", "position", *run.span, 4000, centred=True)).values
-        ]
-        if points.ndim == 2 and np.isfinite(points).all(axis=1).any()
-    }
-    if not paths:
-        return
-    if is_in_orbit := any(topic.endswith("/elements") for topic in run.history.series):
-        planes, names = [(1, 0), (2, 0)], ("Radial x", "Along-track y", "Cross-track z")
-    else:
-        points = np.concatenate(list(paths.values()))
-        still = int(np.argmin((np.nanmax(points, axis=0) - np.nanmin(points, axis=0)) * [1, 1, 0.5]))
-        planes, names = [((1, 2), (0, 2), (0, 1))[still]], ("x", "y", "z")
-    for across, up in planes:
+    references, drawn = paths.paths_of(run, "reference"), []
+    for name, points in paths.paths_of(run).items():
+        drawn.append((unescape(name), points, palette[name], "-"))
+        if name in references:
+            drawn.append((f"{unescape(name)}, reference", references[name], palette[name], ":"))
+    return _in_planes(drawn, paths.is_in_orbit(run))
+
+
+def _in_planes(drawn: Sequence[tuple[str, Array, str, str]], is_in_orbit: bool) -> Iterator[Chart]:
+    """Each path comes with its label, colour and style."""
+    names = paths.axis_names(is_in_orbit)
+    for across, up in paths.planes([one[1] for one in drawn], is_in_orbit) if drawn else ():
         lines = []
-        for (name, packet), points in paths.items():
-            label, style = (
-                (unescape(name), "-") if packet == "state" else (f"{unescape(name)}, reference", ":")
-            )
+        for label, points, colour, style in drawn:
             is_still = (np.nanmax(points, axis=0) == np.nanmin(points, axis=0)).all()
             points = points[np.isfinite(points).all(axis=1)][:1] if is_still else points
             lines.append(
-                Line(label, points[:, across], points[:, up], palette[name], style, "+" * bool(is_still))
+                Line(label, points[:, across], points[:, up], colour, style, "+" if is_still else "")
             )
         title = "Paths in the Hill frame" if is_in_orbit else "Paths"
         yield Chart(title, (f"{names[across]} (m)", f"{names[up]} (m)"), lines, is_to_scale=True, height=3.6)

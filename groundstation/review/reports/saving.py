@@ -4,10 +4,10 @@ import re
 from pathlib import Path
 
 from groundstation.errors import UserError
-from groundstation.files.spreadsheet import writing_csv
-from groundstation.files.whole import replacing
+from groundstation.files.atomic_write import replacing
+from groundstation.files.csv_writer import writing_csv
 from groundstation.review.chart import Chart
-from groundstation.review.grids import Grid
+from groundstation.review.figure_tables import Grid
 from groundstation.review.reports.charts import draw
 from groundstation.review.reports.document import Document
 
@@ -20,11 +20,11 @@ def check_name(path: Path) -> None:
 
 
 def save(document: Document, path: Path) -> list[Path]:
-    """As CSV it is the first table. As pictures, the first plot takes the name and the others add theirs."""
+    """As CSV it is its table. As pictures, the first plot takes the name and the others add theirs."""
     check_name(path)
     form, files = path.suffix.casefold(), {}
     if form == ".csv":
-        columns = next(part for part in document.parts if isinstance(part, Grid)).columns
+        columns = (document.table or next(one for one in document.parts if isinstance(one, Grid))).columns
         with writing_csv(path, [column.heading for column in columns]) as write:
             write([column.numbers() for column in columns])
         return [path]

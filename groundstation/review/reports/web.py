@@ -4,7 +4,7 @@ from base64 import b64encode
 
 import jinja2
 
-from groundstation.files import places
+from groundstation.files import folders
 from groundstation.review.chart import Chart
 from groundstation.review.reports import fonts
 from groundstation.review.reports.charts import draw
@@ -16,6 +16,6 @@ def as_html(document: Document) -> bytes:
         """The reader's browser may have letters that no font here has."""
         return b64encode(draw(chart, "svg", keeps_text=bool(fonts.fallbacks_for(chart.words)[1]))).decode()
 
-    source = (places.shipped("review.reports") / "report.html").read_text("utf-8")
+    source = (folders.shipped("review.reports") / "report.html").read_text("utf-8")
     template = jinja2.Template(source, autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
     return str(template.render(document=document, picture=picture)).encode(errors="replace")

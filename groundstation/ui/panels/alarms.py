@@ -4,18 +4,18 @@ from functools import partial
 
 from PySide6.QtCore import QRect, QSize, Qt, Signal
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QHeaderView, QMenu, QToolButton, QTreeWidgetItem, QWidget
+from PySide6.QtWidgets import QMenu, QToolButton, QTreeWidgetItem, QWidget
 
-from groundstation.monitoring import orbits
-from groundstation.monitoring.findings import quantity
-from groundstation.telemetry.actions import Acknowledge, Shelve
-from groundstation.telemetry.alarms import Alarm
-from groundstation.ui import wording
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.alarms.actions import Acknowledge, Shelve
+from groundstation.alarms.alarm import Alarm
+from groundstation.alarms.findings import quantities
+from groundstation.flight_dynamics.pair_watch import KEEP_OUT, PASSIVE_SAFETY
+from groundstation.ui.common import formatting
+from groundstation.ui.common.widgets import Listing, column, enable, row, set_tip, small_button, tip_text
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.panel import Panel
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import Listing, column, enable, row, set_tip, tip_text
+from groundstation.ui.panels.remedies import Remedies, has_remedies
 
 _SHELVES = {
     "Shelve for 1 min": 60.0,
@@ -23,7 +23,8 @@ _SHELVES = {
     "Shelve for 1 h": 3600.0,
     "Take off the shelf": 0.0,
 }
-_MOST_ROWS = 500
+_NONE, _UNKNOWN = "No alarms.", "The station does not answer, so its alarms are not known."
+_MOST_ROWS = 500  # the oldest of those that have cleared go first
 
 
 def acknowledge(session: Session, alarms: list[Alarm]) -> None:
@@ -33,44 +34,42 @@ def acknowledge(session: Session, alarms: list[Alarm]) -> None:
 class _Controls(QWidget):
     def __init__(self, panel: "AlarmsPanel", alarm: int) -> None:
         super().__init__()
-        self.acknowledge, self.shelve = QToolButton(), QToolButton()
-        self.acknowledge.setText("Ack")
+        self.acknowledge = small_button("Ack")
         self.acknowledge.clicked.connect(lambda: panel.acknowledge(alarm))
         menu = QMenu(self)
         for text, seconds in _SHELVES.items():
             menu.addAction(text, partial(panel.session.act, Shelve(alarm, seconds)))
-        self.shelve.setText("Shelve")
-        self.shelve.setMenu(menu)
-        self.shelve.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        self.shelve = small_button("Shelve", menu)
         tools = [self.acknowledge, self.shelve]
         self.escape: QToolButton | None = None
-        if (known := panel.shown[alarm]).name == orbits.ALARM:
-            self.escape = escape = QToolButton()
+        if (known := panel.shown[alarm]).name in (KEEP_OUT, PASSIVE_SAFETY):
+            self.escape = escape = small_button("Escape…")
             tools.insert(0, escape)
-            escape.setText("Escape…")
             set_tip(escape, "Fit the newest arc, and plan the cheapest way to a safe formation")
             escape.clicked.connect(lambda: panel.session.orbit.escape(known.vehicles[1]))
-        for tool in tools:
-            tool.setProperty("small", True)
-        self.setLayout(row(*tools, margin=1, spacing=3))
+        self.respond: QToolButton | None = None
+        if has_remedies(known):
+            self.respond = respond = small_button("Options…")
+            tools.insert(0, respond)
+            set_tip(respond, "What can be done about it")
+            respond.clicked.connect(lambda: panel.offer_remedies(alarm))
+        self.setLayout(row(None, *tools, margin=1, spacing=3))
 
 
 class AlarmsPanel(Panel):
     title = "Alarms"
     moment_wanted = Signal(str, float)  # a channel, and a time
+    panel_wanted = Signal(str)  # its kind
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
-        empty = "No alarms." if session.view.is_live else "This session raised no alarm."
+        empty = _NONE if session.view.is_live else "This session raised no alarm."
         self.table = Listing(["Alarm", "At (s)", "What is wrong", "State", ""], empty)
         self.table.setIndentation(14)
         self.table.setUniformRowHeights(False)
         self.table.setWordWrap(True)
         self.table.setItemsExpandable(False)
-        header = self.table.header()
-        header.setStretchLastSection(False)
-        header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        header.setSectionResizeMode(2, QHeaderView.ResizeMode.Stretch)
+        self.table.fit_columns(wide=2)
         self.table.setColumnHidden(4, not session.view.is_live)
         self.table.itemClicked.connect(self._show_moment)
         self.items: dict[int, QTreeWidgetItem] = {}
@@ -79,16 +78,20 @@ class AlarmsPanel(Panel):
         self._order: list[tuple[int, int | None]] = []
         self.setLayout(column(self.table))
 
-    def prepare(self, frame: Frame) -> Draw:
-        return self._draw
-
     def acknowledge(self, alarm: int) -> None:
         acknowledge(self.session, [self.shown[alarm]])
 
-    def _draw(self) -> None:
+    def offer_remedies(self, alarm: int) -> None:
+        Remedies(self, self.session, self.shown[alarm], self.panel_wanted.emit)
+
+    def draw(self) -> None:
         session = self.session
+        if session.view.is_live and self.table.when_empty != (empty := _NONE if session.status else _UNKNOWN):
+            self.table.when_empty = empty
+            self.table.viewport().update()
         alarms = session.open_alarms if session.view.is_live else list(session.alarms.values())
-        self.shown = {alarm.id: alarm for alarm in sorted(alarms, key=lambda alarm: alarm.id)[-_MOST_ROWS:]}
+        kept = sorted(alarms, key=lambda alarm: (alarm.is_active, alarm.id))[-_MOST_ROWS:]
+        self.shown = {alarm.id: alarm for alarm in sorted(kept, key=lambda alarm: alarm.id)}
         order = [(alarm.id, self._root(alarm)) for alarm in self.shown.values()]
         if session.view.is_live:  # what is still wrong goes on top
             order.sort(
@@ -142,23 +145,21 @@ class AlarmsPanel(Panel):
             "worst": alarm.worst,
             "now" if view.is_live else "last": alarm.current if alarm.is_active else None,
         }
-        numbers = ", ".join(
-            f"{name} {quantity(value, alarm.units)}" for name, value in values.items() if value is not None
-        )
-        name = f"{wording.SEVERITY_MARKS[alarm.severity]} {alarm.name}" + f" ×{alarm.count}" * (
-            alarm.count > 1
-        )
-        text = (
-            "Over. It was: " * (view.is_live and not alarm.is_active)
-            + alarm.message
-            + f"\n{numbers}" * bool(numbers)
-        )
-        texts = (name, f"{alarm.time - view.origin:.1f}", text, self._state(alarm))
-        room = QRect(
-            0, 0, self.table.columnWidth(2) - 10, 0
-        )  # a tree does not size its rows for wrapped text
+        known = {name: value for name, value in values.items() if value is not None}
+        amounts = quantities(list(known.values()), alarm.units, alarm.message)
+        numbers = ", ".join(map("{} {}".format, known, amounts))
+        name = f"{formatting.SEVERITY_MARKS[alarm.severity]} {alarm.name}"
+        if alarm.count > 1:
+            name += f" ×{alarm.count}"
+        text = f"Over. It was: {alarm.message}" if view.is_live and not alarm.is_active else alarm.message
+        if numbers:
+            text += f"\n{numbers}"
+        texts = (name, self._when(alarm.time), text, self._state(alarm))
+        # A tree does not size its rows for wrapped text.
+        room = QRect(0, 0, self.table.columnWidth(2) - 10, 0)
         height = self.fontMetrics().boundingRect(room, Qt.TextFlag.TextWordWrap, text).height()
         item.setSizeHint(2, QSize(0, height + 6))
+        is_muted = alarm.quiet or alarm.shelved_until
         is_loud = alarm.wants_attention if view.is_live else not alarm.quiet
         if texts != tuple(item.text(place) for place in range(4)) or item.font(0).bold() != is_loud:
             for place, words in enumerate(texts):
@@ -167,24 +168,28 @@ class AlarmsPanel(Panel):
                 item.setToolTip(
                     place, tip_text(f"{alarm.severity.capitalize()}: {text}\nClick to see it on a plot.")
                 )
-                item.setForeground(
-                    place, QColor(theme.faint if alarm.quiet or alarm.shelved_until else theme.text)
-                )
+                item.setForeground(place, QColor(theme.faint if is_muted else theme.text))
             font = item.font(0)
             font.setBold(is_loud)
             item.setFont(0, font)
-            if not (alarm.quiet or alarm.shelved_until):
+            if not is_muted:
                 item.setForeground(0, QColor(getattr(theme, alarm.severity)))
 
     def _state(self, alarm: Alarm) -> str:
         status = self.session.status
         if alarm.shelved_until and status:
-            return f"shelved {wording.age(alarm.shelved_until - status.now)}"
+            return f"shelved {formatting.age(alarm.shelved_until - status.now)}"
         if alarm.quiet:
             return "symptom"
         if self.session.view.is_live or alarm.cleared is None:
-            return f"active{', seen' * alarm.acknowledged}" if alarm.is_active else "cleared"
-        return f"cleared at {alarm.cleared - self.session.view.origin:.1f}"
+            active = "active, seen" if alarm.acknowledged else "active"
+            return active if alarm.is_active else "cleared"
+        return f"cleared at {self._when(alarm.cleared)}"
+
+    def _when(self, time: float) -> str:
+        """What came before any telemetry is at 0."""
+        view = self.session.view
+        return "–" if time == 0 and not view.start <= 0 else f"{time - view.origin:.1f}"
 
     def _show_moment(self, item: QTreeWidgetItem) -> None:
         alarm = self.shown[item.data(0, Qt.ItemDataRole.UserRole)]

@@ -9,12 +9,12 @@ from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QLineEdit, QTreeWi
 from groundstation.telemetry.channels import Channel, channels_of, subject
 from groundstation.telemetry.names import is_derived, natural_order, unescape
 from groundstation.telemetry.queries import Latest, TopicInfo
-from groundstation.ui import wording
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.common import formatting
+from groundstation.ui.common.widgets import CHANNELS_MIME_TYPE, Listing, column, row, set_tip, tip_text
+from groundstation.ui.model.display_frame import Draw, Frame
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.panel import Panel
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import CHANNELS_MIME_TYPE, Listing, column, row, set_tip, tip_text
 
 _NO_CHANNELS = "Every field that a vehicle sends will be listed here."
 _MOST_OPENED = 300  # matches, above which a search leaves their branches closed
@@ -50,12 +50,14 @@ class ChannelTree(Listing):
 
 class ChannelsPanel(Panel):
     title = "Channels"
+    rest = 0.008
     plot_wanted = Signal(list)
 
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
         self.nodes: dict[tuple[str, ...], Node] = {}
         self._revision = -1
+        self._added: dict[str, TopicInfo] = {}
         self.search = QLineEdit(placeholderText="Search channels", clearButtonEnabled=True)
         self.search.textChanged.connect(self._filter)
         self.search.returnPressed.connect(self._plot_found)
@@ -74,8 +76,13 @@ class ChannelsPanel(Panel):
     def prepare(self, frame: Frame) -> Draw:
         if self._revision != self.session.revision:
             self._revision = self.session.revision
+            if any(key[1] not in self.session.topics for key in self.nodes if key[1:]):  # a formula has gone
+                self.nodes, self._added = {}, {}
+                self.tree.clear()
             for topic in self.session.topics.values():
-                self._add(topic)
+                if self._added.get(topic.topic) != topic:
+                    self._add(topic)
+            self._added = dict(self.session.topics)
             if self.search.text():
                 self._filter()
         horizon = self.session.view.horizon
@@ -89,14 +96,12 @@ class ChannelsPanel(Panel):
             theme = self.session.theme
             for node, channel, latest in asked:
                 value = channel.value(latest.value)
-                text = "" if value is None else f"{wording.number(value)} {channel.units}".strip()
+                text = "" if value is None else f"{formatting.number(value)} {channel.units}".strip()
                 if text != node.text(1):
                     node.setText(1, text)
                     node.setToolTip(1, tip_text(f"{value} {channel.units}" if text else ""))
-                node.setForeground(
-                    1,
-                    QColor(theme.faint if any(map(self.session.is_stale, channel.vehicles)) else theme.text),
-                )
+                is_stale = any(map(self.session.is_stale, channel.vehicles))
+                node.setForeground(1, QColor(theme.faint if is_stale else theme.text))
 
         return draw
 
@@ -126,8 +131,7 @@ class ChannelsPanel(Panel):
                     leaf = self._node((*branch, field.name, str(channel.index)), channel.axis, spelled)
                     leaf.make_plottable(channel.name, field.description)
                 leaf.channel = channel
-            if not field.is_text:
-                node.make_plottable(name, field.description)
+            node.make_plottable(name, field.description)
 
     def _node(self, key: tuple[str, ...], label: str, words: str) -> Node:
         if key not in self.nodes:

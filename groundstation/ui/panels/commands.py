@@ -2,19 +2,19 @@
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QDialog, QPlainTextEdit, QTreeWidgetItem
+from PySide6.QtWidgets import QPlainTextEdit, QTreeWidgetItem
 
-from groundstation.commanding import words
-from groundstation.commanding.ledger import Entry
+from groundstation.commanding.command_history import Entry
 from groundstation.commanding.orders import MANEUVER, Order
+from groundstation.order_checks import operator_text
 from groundstation.station import protocol
-from groundstation.ui import wording
-from groundstation.ui.confirmation import Confirmation
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
-from groundstation.ui.panels.log import LogPanel
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import button, column, enable, tip_text
+from groundstation.ui.common import formatting
+from groundstation.ui.common.forms import Dialog
+from groundstation.ui.common.widgets import button, column, enable, tip_text
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
+from groundstation.ui.panels.log_base import LogPanel
+from groundstation.ui.uplink.arm_dialog import ArmDialog
 
 _STAGE, _ID = 4, Qt.ItemDataRole.UserRole + 1
 
@@ -36,19 +36,16 @@ class CommandsPanel(LogPanel):
         self._open: set[str] = set()
         self._seen = 0
 
-    def prepare(self, frame: Frame) -> Draw:
-        return self._draw
-
     def _chosen(self) -> Entry | None:
         """The selected command; or with none, the newest that waits."""
-        entries = self.session.ledger.entries
+        entries = self.session.command_history.entries
         if items := self.table.selectedItems():
             return entries[items[0].data(0, _ID)]
         waiting = (entries[key] for key in self._open if entries[key].stage in ("queued", "accepted"))
         return max(waiting, key=lambda entry: entry.time, default=None)
 
-    def _draw(self) -> None:
-        session, entries = self.session, self.session.ledger.entries
+    def draw(self) -> None:
+        session, entries = self.session, self.session.command_history.entries
         changed = [event.detail["id"] for event in session.events[self._seen :] if event.kind == "command"]
         self._seen = len(session.events)
         for entry in (entries[key] for key in dict.fromkeys([*changed, *self._open]) if key in entries):
@@ -57,11 +54,12 @@ class CommandsPanel(LogPanel):
                     entry.time, entry.vehicle, entry.facts["operator"], "", ""
                 )
                 self._items[entry.id].setData(0, _ID, entry.id)
-            (self._open.add if entry.stage in ("queued", "accepted") else self._open.discard)(entry.id)
-            item, (text, tone) = (
-                self._items[entry.id],
-                wording.stage(entry, session.clock(entry.vehicle)),
-            )
+            if entry.stage in ("queued", "accepted"):
+                self._open.add(entry.id)
+            else:
+                self._open.discard(entry.id)
+            item = self._items[entry.id]
+            text, tone = formatting.stage(entry, session.clock(entry.vehicle))
             for place, shown in ((_STAGE - 1, entry.description), (_STAGE, text)):
                 item.setText(place, shown)
                 item.setToolTip(place, tip_text(shown))
@@ -69,7 +67,7 @@ class CommandsPanel(LogPanel):
         self._offer(self._chosen())
 
     def _offer(self, entry: Entry | None) -> None:
-        session, seat = self.session, self.session.status.seat if self.session.status else None
+        session, access = self.session, self.session.status.access if self.session.status else None
         is_queued = entry is not None and entry.stage == "queued"
         is_tagged = (
             entry is not None
@@ -80,23 +78,18 @@ class CommandsPanel(LogPanel):
             self.details, None if entry else "Select a command first.", "Its content, checks and every stage."
         )
         self.cancel.setVisible(session.view.is_live)
-        self.approve.setVisible(bool(seat and seat.needs_approval))
+        self.approve.setVisible(bool(access and access.needs_approval))
         what = f"{entry.description}, on {entry.vehicle}" if entry else ""
-        idle = (
-            None
-            if is_queued or is_tagged
-            else "Select a command that waits for its time tag, or for approval."
-        )
-        enable(self.cancel, session.seat_obstacle(not is_queued) or idle, f"Cancel: {what}")
-        is_own = entry and seat and entry.facts["operator"] == seat.operator.name
-        idle = (
-            "Nothing selected waits for approval."
-            if not is_queued
-            else "Another operator must approve it."
-            if is_own
-            else None
-        )
-        enable(self.approve, session.seat_obstacle(False) or idle, f"Check and approve: {what}")
+        idle = None
+        if not (is_queued or is_tagged):
+            idle = "Select a command that waits for its time tag, or for approval."
+        enable(self.cancel, session.access_obstacle(not is_queued) or idle, f"Cancel: {what}")
+        is_own = entry and access and entry.facts["operator"] == access.operator.name
+        if is_queued:
+            idle = "Another operator must approve it." if is_own else None
+        else:
+            idle = "Nothing selected waits for approval."
+        enable(self.approve, session.access_obstacle(False) or idle, f"Check and approve: {what}")
 
     def _cancel(self) -> None:
         if entry := self._chosen():
@@ -104,19 +97,17 @@ class CommandsPanel(LogPanel):
 
     def _approve(self) -> None:
         if entry := self._chosen():
-            facts, entries = entry.facts, self.session.ledger.entries.values()
+            facts, entries = entry.facts, self.session.command_history.entries.values()
             vehicles = tuple(one.vehicle for one in entries if one.facts["order"] == facts["order"])
             order = Order(facts["name"], vehicles, facts["args"], facts["at"], facts["override"])
             if MANEUVER in facts:
                 order = Order(MANEUVER, vehicles[:1], facts[MANEUVER], None, facts["override"])
-            Confirmation(self, self.session, order, entry.id)
+            ArmDialog(self, self.session, order, entry.id)
 
     def _show_details(self) -> None:
         if entry := self._chosen():
-            dialog = QDialog(self.window())
-            dialog.setWindowTitle("Command")
-            dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-            text = QPlainTextEdit(words.story(entry, self.session.view.origin), readOnly=True)
+            dialog = Dialog(self.window(), "Command")
+            text = QPlainTextEdit(operator_text.stage_history(entry, self.session.view.origin), readOnly=True)
             dialog.setLayout(column(text, margin=8))
             dialog.resize(640, 440)
             dialog.show()

@@ -5,11 +5,11 @@ from PySide6.QtWidgets import QLineEdit
 from shiboken6 import isValid
 
 from groundstation.archive.notes import MAX_NOTE
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
-from groundstation.ui.panels.log import LogPanel
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import column, row
+from groundstation.commanding.orders import STOPS
+from groundstation.ui.common.widgets import column, row
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
+from groundstation.ui.panels.log_base import LogPanel
 
 
 class EventsPanel(LogPanel):
@@ -25,10 +25,7 @@ class EventsPanel(LogPanel):
         self.body.removeWidget(self.table)
         self.body.addLayout(column(self.table, row(self.note, margin=3), spacing=0))
 
-    def prepare(self, frame: Frame) -> Draw:
-        return self._draw
-
-    def _draw(self) -> None:
+    def draw(self) -> None:
         view = self.session.view
         is_now = not view.has_data or (view.is_live and view.playhead is None)
         when = "" if is_now else f" at {view.now - view.origin:.1f} s"
@@ -43,7 +40,7 @@ class EventsPanel(LogPanel):
                     event.time, event.vehicle, f"■ {author}: {' '.join(event.message.split())}"
                 )
                 item.setForeground(2, QColor(self.session.theme.good))
-            elif (event.kind == "command" and event.detail.get("name") in ("abort", "fault")) or (
+            elif (event.kind == "command" and event.detail.get("name") in (*STOPS, "fault")) or (
                 event.kind != "command" and event.detail.get("change") != "still active at the end"
             ):
                 self.add_row(event.time, event.vehicle, event.message)

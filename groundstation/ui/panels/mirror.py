@@ -8,22 +8,22 @@ from msgspec.structs import replace
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QBoxLayout, QComboBox, QProgressBar
 
-from groundstation.errors import UserError
 from groundstation.files.toml import convert
-from groundstation.monitoring.mirrors import KINEMATIC, mirror_of
-from groundstation.monitoring.rerun import SUFFIX, rerun
-from groundstation.review.mirrors import compare
+from groundstation.mirrors.comparison import compare
+from groundstation.mirrors.reprocessing import SUFFIX, rerun
+from groundstation.mirrors.runner import KINEMATIC, mirror_of
 from groundstation.telemetry.names import derived_topic, unescape
+from groundstation.telemetry.packets import OWN_ESTIMATE
 from groundstation.telemetry.queries import Latest, Row
-from groundstation.ui import wording
-from groundstation.ui.feeds import FileFeed
-from groundstation.ui.forms import Form
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.common import formatting
+from groundstation.ui.common.forms import Form, reporting_to
+from groundstation.ui.common.widgets import Label, Tone, button, column, enable, offer, row
+from groundstation.ui.model.display_frame import Draw, Frame
+from groundstation.ui.model.feeds import FileFeed
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.panel import Panel
 from groundstation.ui.panels.plot import PlotPanel
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, Tone, button, column, enable, offer, row
 
 _SLICE = 0.03  # s of a rerun between the window's own work
 _OLD = 2.0  # s, or periods if they are longer
@@ -46,14 +46,14 @@ class MirrorPanel(Panel):
         self.innovations = PlotPanel(
             session, PanelSpec("plot", "Innovations", unit="mm", hint=waiting), brief=True
         )
-        self._plots = row(self.difference, self.innovations, spacing=0)
-        for place in range(2):
-            self._plots.setStretch(place, 1)
+        self.turning = PlotPanel(session, PanelSpec("plot", "Attitude innovations", unit="deg"), brief=True)
+        self.turning.hide()
+        self._plots = row(
+            self.difference, self.innovations, self.turning, spacing=0, stretch={0: 1, 1: 1, 2: 1}
+        )
         top = row(self.vehicle, self.status, None, self.progress, self.cancel, self.again)
         top.setContentsMargins(6, 3, 6, 0)
-        layout = column(top, self._plots, spacing=0)
-        layout.setStretch(1, 1)
-        self.setLayout(layout)
+        self.setLayout(column(top, self._plots, spacing=0, stretch={1: 1}))
         self._testbed: str | None = None
         self._settings: dict[str, object] = {}  # of the last rerun, by mirror
         self._verdicts: dict[str, str] = {}  # of the last rerun, by vehicle
@@ -83,6 +83,7 @@ class MirrorPanel(Panel):
         error = frame.ask(Latest(derived_topic(name or "", "mirror_error"), view.horizon))
         info = frame.ask(Latest(f"{name}/info", math.inf, fill=True))
         draws = [self.difference.prepare(frame), self.innovations.prepare(frame)]
+        draws += [] if self.turning.isHidden() else [self.turning.prepare(frame)]
 
         def draw() -> None:
             self._testbed = str(info.value.values.get("testbed")) if info.value else None
@@ -110,7 +111,10 @@ class MirrorPanel(Panel):
         error, innovations = derived_topic(name, "mirror_error"), derived_topic(name, "innovations")
         again = SUFFIX if error + SUFFIX in self.session.topics else ""
         channels = [f"{error}/norm", f"{error}{SUFFIX}/norm"] if again else [f"{error}/error"]
+        self.difference.band_label = "limit" if f"{name}/{OWN_ESTIMATE}" in self.session.topics else "3σ"
         self.difference.spec = replace(self.difference.spec, channels=channels, band=f"{error}{again}/bound")
+        self.turning.setVisible((turning := derived_topic(name, "mirror_attitude")) in self.session.topics)
+        self.turning.spec = replace(self.turning.spec, channels=[f"{turning}{again}/innovation"])
         title = "Innovations, rerun" if again else "Innovations"
         self.innovations.spec = replace(
             self.innovations.spec, title=title, channels=[f"{innovations}{again}/*"]
@@ -121,22 +125,28 @@ class MirrorPanel(Panel):
             return self._verdicts[name], ""
         if name is None or latest is None:
             return "", ""
-        if mirror_of(self._testbed)[0] == KINEMATIC:
+        is_kinematic = mirror_of(self._testbed)[0] == KINEMATIC
+        if is_kinematic and f"{name}/{OWN_ESTIMATE}" not in self.session.topics:
             return "Kinematic mirror: it smooths the positions sent, and flags jumps", "faint"
         view = self.session.view
-        is_old = view.now - latest.time > _OLD * max(
-            1.0, self.session.periods[name]
-        ) or self.session.is_stale(name)
-        if any(
-            alarm.name == "mirror-divergence" and name in alarm.vehicles
-            for alarm in self.session.active_alarms
-        ):
-            return f"{wording.SEVERITY_MARKS['warning']} The onboard estimate has diverged", "warning"
-        for alarm in self.session.active_alarms:
-            if alarm.name in ("thruster-fault", "sensor-inconsistent") and name in (
+        oldest = _OLD * max(1.0, self.session.periods[name])
+        is_old = view.now - latest.time > oldest or self.session.is_stale(name)
+        alarms = self.session.active_alarms
+        if any(alarm.name == "mirror-divergence" and name in alarm.vehicles for alarm in alarms):
+            return f"{formatting.SEVERITY_MARKS['warning']} The onboard estimate has diverged", "warning"
+        for alarm in alarms:
+            if alarm.name in ("thruster-fault", "tank-empty", "sensor-inconsistent") and name in (
                 alarm.vehicles or (name,)
             ):
-                return f"{wording.SEVERITY_MARKS[alarm.severity]} {alarm.message}", alarm.severity
+                return f"{formatting.SEVERITY_MARKS[alarm.severity]} {alarm.message}", alarm.severity
+        if is_kinematic and (is_old or latest.values.get("degraded") != 0):
+            return "◌ Not compared: its own estimate or its tracked pose is missing", "faint"
+        if is_kinematic:
+            distance = f"{1000 * latest.values['norm']:.0f} mm"
+            text = f"Its own estimate is {distance} from its tracked pose"
+            if latest.values["norm"] <= latest.values["bound"]:
+                return f"✓ {text}", "good"
+            return text, ""
         if is_old or latest.values.get("degraded"):
             return "◌ Degraded: it has missed measurements, and will resynchronise", "faint"
         return "✓ In step with the onboard estimator", "good"
@@ -163,15 +173,13 @@ class MirrorPanel(Panel):
     def _work(self) -> None:
         feed, deadline = self.session.feed, time.monotonic() + _SLICE
         assert isinstance(feed, FileFeed)
-        try:
+        with reporting_to(self.session.notify):
             for share in self._run or ():
                 self.progress.setValue(round(1000 * share))
                 if time.monotonic() > deadline:
                     return
             feed.forget()
             self._verdicts = {one.vehicle: one.summary() for one in compare(feed.recording.history)}
-        except UserError as error:
-            self.session.notify(str(error))
         self._stop()
 
     def _stop(self) -> None:

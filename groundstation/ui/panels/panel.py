@@ -6,11 +6,11 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QContextMenuEvent
 from PySide6.QtWidgets import QMenu, QWidget
 
-from groundstation.ui.canvas import Canvas
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
-from groundstation.ui.pictures import offer_pictures
-from groundstation.ui.session import Session
+from groundstation.ui.model.display_frame import Draw, Frame
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
+from groundstation.ui.plotting.canvas import Canvas
+from groundstation.ui.plotting.image_export import offer_pictures
 
 
 class Panel(QWidget):
@@ -43,4 +43,8 @@ class Panel(QWidget):
 
     def prepare(self, frame: Frame) -> Draw:
         """Asks `frame` for what the panel needs, and returns what to do once the answers are in."""
+        return self.draw
+
+    def draw(self) -> None:
+        """For a panel that has nothing to ask."""
         raise NotImplementedError

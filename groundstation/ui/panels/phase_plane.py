@@ -1,16 +1,15 @@
 """A stop-and-stare move in the phase plane, with the curves on which its controller switches."""
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
 from groundstation.telemetry.queries import Envelope, Latest
-from groundstation.ui.canvas import set_points
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
-from groundstation.ui.panels.planar import POINTS, PlanarPanel, in_plane
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import offer
+from groundstation.ui.common.widgets import offer
+from groundstation.ui.model.display_frame import Draw, Frame
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
+from groundstation.ui.panels.xy_base import POINTS, PlanarPanel, in_plane
+from groundstation.ui.plotting.canvas import set_points
 
 _MEMORY = 60.0  # s
 
@@ -27,7 +26,7 @@ class PhasePlanePanel(PlanarPanel):
             self.canvas.curve(theme.faint, style) for style in (Qt.PenStyle.DotLine, Qt.PenStyle.DashLine)
         ]
         self.trail = self.canvas.curve(theme.text)
-        self._now = self.canvas.add(pg.ScatterPlotItem(size=8, pen=None, brush=theme.accent))
+        self._now = self.canvas.scatter(size=8, pen=None, brush=theme.accent)
 
     def prepare(self, frame: Frame) -> Draw:
         view = self.session.view

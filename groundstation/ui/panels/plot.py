@@ -1,40 +1,44 @@
 """Any channels against time, with their limits."""
 
-from collections.abc import Sequence
+import time
+from collections import Counter
+from collections.abc import Iterable
 from functools import partial
 from itertools import islice
 from typing import Any
 
-import numpy as np
 from msgspec.structs import replace
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QColor, QContextMenuEvent, QDragEnterEvent, QDropEvent
-from PySide6.QtWidgets import QInputDialog, QMenu
+from PySide6.QtGui import QColor, QContextMenuEvent
+from PySide6.QtWidgets import QMenu
 
-from groundstation.telemetry.channels import Channel, find, short_labels
-from groundstation.telemetry.names import is_derived
-from groundstation.telemetry.queries import Envelope, Latest
-from groundstation.ui import wording
-from groundstation.ui.canvas import extent
-from groundstation.ui.dialogs import edit_limits
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
-from groundstation.ui.legend import Entry, Legend
-from groundstation.ui.overlay import predicted
+from groundstation.telemetry.channels import Channel, find
+from groundstation.telemetry.queries import Envelope, Latest, Row
+from groundstation.ui.common.widgets import column
+from groundstation.ui.model.display_frame import Draw, Frame, Pending
+from groundstation.ui.model.layout_file import CurveStyle, PanelSpec
+from groundstation.ui.model.session import Session
+from groundstation.ui.model.time_view import stepwise_around
+from groundstation.ui.panels import curve_menu
+from groundstation.ui.panels.channel_panel import ChannelPanel
+from groundstation.ui.panels.dialogs import edit_limits
 from groundstation.ui.panels.panel import Panel
-from groundstation.ui.pictures import offer_pictures
-from groundstation.ui.session import Session
-from groundstation.ui.time_canvas import TimeCanvas
-from groundstation.ui.traces import Band, Trace, looks
-from groundstation.ui.widgets import CHANNELS_MIME_TYPE, column
+from groundstation.ui.plotting.canvas import LARGEST
+from groundstation.ui.plotting.image_export import offer_pictures
+from groundstation.ui.plotting.legend import Entry, Legend
+from groundstation.ui.plotting.prediction_overlay import predicted
+from groundstation.ui.plotting.time_canvas import TimeCanvas
+from groundstation.ui.plotting.traces import Band, Look, Trace, looks
 
-_MOST_CURVES = 32
 _MARK_REACH = 4  # px
+_CROWD, _READOUT = 12, 0.25  # curves; s between the readouts of more
+_ROOM_FOR_A_LINE = 70  # px of the panel's height, for each line of its legend
 
 
-class PlotPanel(Panel):
+class PlotPanel(ChannelPanel):
     title = "Plot"
-    renamed = Signal(str)
+    band_label = "3σ"
+    panel_wanted = Signal(PanelSpec)
 
     def __init__(self, session: Session, spec: PanelSpec, brief: bool = False) -> None:
         """A `brief` plot is part of another panel, about one vehicle. It reads out only under the mouse."""
@@ -43,72 +47,91 @@ class PlotPanel(Panel):
         self.legend = Legend(session.theme)
         self.canvas = TimeCanvas(session)
         self.limit_lines: list[Any] = []
+        self._limits: list[tuple[float, bool]] = []  # each line's value, and whether that is on the right
         self._brief = brief
-        self._resolved: tuple[int, PanelSpec] | None = None
-        self._remark, self._title = "", self.title
-        self.setLayout(column(self.legend, self.canvas, spacing=0))
+        self._rows: list[Pending[Row | None]] = []  # the latest that were asked for, for the legend
+        self._shown_rows: object = None
+        self._read: tuple[object, float] = (None, 0.0)  # for which traces those are, and when
+        self.box = column(self.legend, self.canvas, spacing=0)
+        self.setLayout(self.box)
         self.setAcceptDrops(not brief)
 
-    def add_channels(self, names: Sequence[str]) -> None:
-        self._change(channels=list(dict.fromkeys([*self.spec.channels, *names])))
-
     def curve_names(self) -> dict[Any, str]:
-        return {trace.line: trace.label for trace in self.traces}
+        return {trace.line: trace.caption for trace in self.traces}
 
     def shows(self, channel: str) -> bool:
-        self._resolve()
+        self.resolve()
         wanted = set(find(channel, self.session.topics))
         return bool(wanted) and wanted <= {trace.channel for trace in self.traces}
 
     def prepare(self, frame: Frame) -> Draw:
-        self._resolve()
+        self.resolve()
         session, view, traces = self.session, self.session.view, self.traces
         start, end = view.visible
-        margin = 3 * max(session.periods.values(), default=0.0) + 0.02 * (end - start)  # to reach the edges
-        span = (start - margin, end + margin, self.canvas.pixels)
+        reach = 3 * max(session.periods.values(), default=0.0)  # so that lines run to the edges
+        span = (*stepwise_around(start, end, reach), self.canvas.pixels)
         channels = [trace.channel for trace in traces]
-        curves = [frame.ask(Envelope(one.topic, one.field, *span, self._element(one))) for one in channels]
+        kin = Counter((one.topic, one.field) for one in channels)
+        curves = [
+            frame.ask(Envelope(one.topic, one.field, *span, self._element(one, kin))) for one in channels
+        ]
         moment = view.horizon if view.cursor is None else view.cursor
-        rows = [frame.ask(Latest(one.topic, moment)) for one in channels]
+        if self._is_readout_due():
+            self._rows = [frame.ask(Latest(one.topic, moment)) for one in channels]
+            self._read = (traces, time.monotonic())
+        rows, was_read = self._rows, self._shown_rows is self._rows
 
         def draw() -> None:
-            if traces is not self.traces:
+            nonlocal was_read
+            if traces is not self.traces:  # the curves have changed since these answers were asked for
                 return
-            values = [trace.scaled(curve.value) for trace, curve in zip(traces, curves, strict=True)]
             bands = [predicted(session.predictions, one.name, *span[:2]) for one in channels]
-            for trace, band in zip(traces, bands, strict=True):
+            values: dict[bool, list[float]] = {False: [], True: []}  # by whether they are on the right
+            for trace, curve, band in zip(traces, curves, bands, strict=True):
+                values[trace.is_right] += trace.extent(curve.value, band)
+            for value, is_right in self._limits if self.spec.with_limits else ():
+                values[is_right] += [value] if abs(value) < LARGEST else []
+            left, right = ((min(one), max(one)) if one else None for one in values.values())
+            low, high = self.canvas.frame(start, end, left, right)
+            for line, (value, is_right) in zip(self.limit_lines, self._limits, strict=True):
+                if is_right:
+                    line.setValue(self.canvas.from_right[0] * value + self.canvas.from_right[1])
+            for trace, curve, band in zip(traces, curves, bands, strict=True):
+                trace.placing = self.canvas.from_right if trace.is_right else None
                 trace.predict(band, view.origin)
-                values.append(trace.scale * band[1:].ravel())
-            if self.spec.with_limits:
-                values.append(np.array([line.value() for line in self.limit_lines]))
-            low, high = self.canvas.frame(start, end, extent(np.concatenate([np.empty(0), *values])))
-            for trace, curve in zip(traces, curves, strict=True):
                 trace.draw(curve.value, view.origin, low, high)
+            if was_read:
+                was_read = False  # it is drawn again only if the station is lost, which the legend must show
+                return
+            self._shown_rows = rows
             entries = [
                 trace.entry(row.value, moment, session) for trace, row in zip(traces, rows, strict=True)
             ]
-            key = [Entry("┅ predicted  ┈ envelope", "")] * any(band.size for band in bands)
-            self.legend.show_entries(self._legend(entries) + key)
+            key = [Entry("┅ predicted  ┈ envelope", "")] if any(band.size for band in bands) else []
+            lines = min(3, self.height() // _ROOM_FOR_A_LINE) if self.legend.parent() is self else 1
+            self.legend.show_entries(self._legend(entries) + key, lines)
 
         return draw
 
-    def _element(self, channel: Channel) -> int | None:
+    def _is_readout_due(self) -> bool:
+        """A live legend of many curves costs as much as they do, and nobody can read it in every frame."""
+        view, (traces, then) = self.session.view, self._read
+        is_crowd = len(self.traces) > _CROWD and view.is_following and view.cursor is None
+        is_current = traces is self.traces and self._shown_rows is self._rows
+        return not (is_crowd and is_current and time.monotonic() - then < _READOUT)
+
+    def _element(self, channel: Channel, kin: Counter[tuple[str, str]]) -> int | None:
         """A short list of which several elements are drawn is asked for once, whole."""
-        kin = [
-            one
-            for one in self.traces
-            if (one.channel.topic, one.channel.field) == (channel.topic, channel.field)
-        ]
         fields = self.session.topics[channel.topic].fields
         length = next((one.length or 1 for one in fields if one.name == channel.field), 1)
-        return None if 2 * len(kin) > length else channel.index
+        return None if 2 * kin[channel.topic, channel.field] > length else channel.index
 
     def _legend(self, entries: list[Entry]) -> list[Entry]:
         view = self.session.view
         if self._brief:
             quiet = (entry._replace(reading="") for entry in entries)
             return [Entry("", self.spec.title), *(quiet if view.cursor is None else entries)]
-        remarks = [Entry(self._remark, "")] if self._remark else []
+        remarks = [Entry(self.remark, "")] if self.remark else []
         if view.cursor is not None and entries:
             remarks.append(Entry("at", f"{view.cursor - view.origin:.2f} s"))
             reach, cursor = _MARK_REACH * self.canvas.box.viewPixelSize()[0], view.cursor
@@ -116,119 +139,81 @@ class PlotPanel(Panel):
             remarks += [Entry(f"┆ {mark.message[:80]}", "") for mark in islice(near, 1)]
         return entries + remarks
 
-    def _resolve(self) -> None:
-        """Matches the patterns against the session's channels, whenever either has changed."""
-        spec, topics = self.spec, self.session.topics
-        if self._resolved == (self.session.revision, spec):
-            return
-        self._resolved = (self.session.revision, spec)
-        found = [find(pattern, topics) for pattern in spec.channels]
-        other = next(filter(None, (find(pattern, topics) for pattern in spec.otherwise)), None)
-        if stands_in := not any(found) and other is not None:
-            found = [other or []]
-        channels = list(dict.fromkeys(channel for matches in found for channel in matches))
-        absent, hidden = sum(not matches for matches in found), len(channels) - _MOST_CURVES
-        self._remark = f"{absent} with no data yet" if absent and channels else ""
-        if hidden > 0:
-            self._remark = f"{hidden} more not shown"
-        is_own = not stands_in or is_derived(channels[0].topic)
-        names = {one.words[1 if is_derived(one.topic) else 2] for one in channels}
-        name = names.pop().replace("_", " ").capitalize() if len(names) == 1 else ""
-        self._title = (name if stands_in else spec.title) or name or self.title
-        self._lay_out(
-            channels[:_MOST_CURVES], bool(spec.title) and len(found) == 1, spec.unit if is_own else None
-        )
-        self.renamed.emit(self._title)
-        waiting = f"No data yet for {', '.join(spec.channels[:2])}{' and more' * (len(found) > 2)}."
-        hint = (
-            (spec.hint or waiting) if found or self._brief else "Drag channels here from the Channels panel."
-        )
-        self.canvas.hint.say("" if channels else hint, "faint")
-
-    def _lay_out(self, channels: list[Channel], titled: bool, unit: str | None) -> None:
-        canvas, theme = self.canvas, self.session.theme
-        canvas.remove(*(item for trace in self.traces for item in trace.items), *self.limit_lines)
-        labels, styles = short_labels(channels, titled), looks(channels, self.session)
+    def _lay_out(self) -> None:
+        canvas, theme, channels = self.canvas, self.session.theme, self.channels
+        labels, styles = self.labels, looks(channels, self.session, self.spec.curves)
         if self._brief:
             labels = [_brief_label(channel) for channel in channels]
             styles = [
                 (QColor(theme.series[n % len(theme.series)]), Qt.PenStyle.SolidLine)
                 for n in range(len(channels))
             ]
-        self.traces = [Trace(canvas, *parts, unit) for parts in zip(channels, labels, styles, strict=True)]
-        bounds = {
-            (value * trace.scale, severity, side == "high")
-            for limit in self.session.dictionary.limits.values()
-            for watched in [self.session.watched_by(limit) if limit.enabled is not False else []]
-            for trace in self.traces
-            if trace.channel.name in watched
-            for severity in ("caution", "warning")
-            for side in ("low", "high")
-            if (value := getattr(getattr(limit, severity), side, None)) is not None
-        }
-        self.limit_lines = [canvas.limit_line(*bound) for bound in sorted(bounds)]
-        for channel in find(self.spec.band, self.session.topics)[:1] if channels else ():
-            self.traces.append(Band(canvas, channel, "3σ", (QColor(theme.faint), Qt.PenStyle.DashLine), unit))
-        canvas.plot.getAxis("left").setStyle(showValues=bool(channels))
-        canvas.name_axis(
-            "left", ", ".join(dict.fromkeys(trace.units for trace in self.traces if trace.units))
+        self._keep_traces(zip(channels, labels, styles, strict=True))
+        canvas.remove(*self.limit_lines)
+        topics = {channel.topic for channel in channels}
+        bounds = sorted(
+            {
+                (value * trace.scale, severity, side == "high", trace.is_right)
+                for limit in self.session.dictionary.limits.values()
+                for watched in [self.session.watched_by(limit, topics) if limit.enabled is not False else []]
+                for trace in self.traces
+                if trace.channel.name in watched
+                for severity in ("caution", "warning")
+                for side in ("low", "high")
+                if (value := getattr(getattr(limit, severity), side, None)) is not None
+            }
         )
+        self.limit_lines = [canvas.limit_line(*bound[:3]) for bound in bounds]
+        self._limits = [(value, is_right) for value, *_, is_right in bounds]
+        for channel in find(self.spec.band, self.session.topics)[:1] if channels else ():
+            look = (QColor(theme.faint), Qt.PenStyle.DashLine)
+            self.traces.append(Band(canvas, channel, self.band_label, look, self.unit, CurveStyle()))
+        for side, is_right in (("left", False), ("right", True)):
+            own = [trace for trace in self.traces if trace.is_right == is_right]
+            canvas.plot.getAxis(side).setStyle(showValues=bool(own))
+            canvas.name_axis(side, ", ".join(dict.fromkeys(trace.units for trace in own if trace.units)))
+        is_inviting = self._brief and self.hint == self.invitation
+        canvas.hint.say(self.spec.hint if is_inviting else self.hint, "faint")
 
-    def dragEnterEvent(self, event: QDragEnterEvent) -> None:
-        event.setAccepted(event.mimeData().hasFormat(CHANNELS_MIME_TYPE))
+    def _keep_traces(self, wanted: Iterable[tuple[Channel, str, Look]]) -> None:
+        """Those that are unchanged stay, so that a new topic does not stall a plot of many curves."""
+        old = {trace.channel: trace for trace in self.traces if not isinstance(trace, Band)}
+        before, self.traces = self.traces, []
+        for channel, label, look in wanted:
+            recipe = (channel, label, look, self.unit, self._style_of(channel))
+            trace = old.get(channel)
+            self.traces.append(trace if trace and trace.recipe == recipe else Trace(self.canvas, *recipe))
+        self.canvas.remove(*(item for trace in before if trace not in self.traces for item in trace.items))
 
-    def dropEvent(self, event: QDropEvent) -> None:
-        self.add_channels(bytes(event.mimeData().data(CHANNELS_MIME_TYPE).data()).decode().splitlines())
-        event.acceptProposedAction()
+    def _style_of(self, channel: Channel) -> CurveStyle:
+        """Unless an axis was chosen, a channel in another unit than the first goes on the right."""
+        style, first = self.spec.curves.get(channel.name, CurveStyle()), self.channels[0]
+        is_other = bool(channel.units and first.units) and channel.units != first.units and not self._brief
+        return replace(style, axis=style.axis or ("right" if is_other else "left"))
 
     def contextMenuEvent(self, event: QContextMenuEvent) -> None:
-        if self._brief:
-            super().contextMenuEvent(event)
-            return
-        menu = QMenu(self)
-        menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        for trace in self.traces:
-            menu.addAction(f"Remove {trace.label}".replace("&", "&&"), partial(self._remove, trace))
-        menu.addAction("Remove all", partial(self._change, channels=[], otherwise=[])).setEnabled(
-            bool(self.spec.channels)
-        )
+        (Panel if self._brief else ChannelPanel).contextMenuEvent(self, event)
+
+    def _offer_for(self, channel: Channel, menu: QMenu) -> None:
+        def restyle(**changes: Any) -> None:
+            style = replace(self.spec.curves.get(channel.name, CurveStyle()), **changes)
+            self.change(curves=self.spec.curves | {channel.name: style})
+
+        curve_menu.offer_styles(menu, self.session.theme, self._style_of(channel), restyle)
         menu.addSeparator()
-        for trace in self.traces[:8] if self.session.view.is_live else ():
-            edit = partial(edit_limits, self.window(), self.session, trace.channel.name)
-            menu.addAction(f"Limits of {trace.label}…".replace("&", "&&"), edit)
-        present = {trace.channel.units for trace in self.traces} - {"share"}
-        for unit, (source, _) in wording.DISPLAY_UNITS.items():
-            if source in present:
-                other = None if self.spec.unit == unit else unit
-                menu.addAction(f"Show in {other or source}", partial(self._change, unit=other))
-        menu.addAction("Rename…", self._ask_title)
+        curve_menu.offer_transforms(menu, self.window(), self.session, channel, self.add_channels)
+        for text, kind in (("Spectrum", "spectrum"), ("Histogram", "histogram")):
+            spec = PanelSpec(kind, channels=[channel.name], unit=self.unit)  # type: ignore[arg-type]
+            menu.addAction(text, partial(self.panel_wanted.emit, spec))
+        menu.addSeparator()
+        if self.session.view.is_live and self.session.is_recorded(channel.topic):
+            menu.addAction("Limits…", partial(edit_limits, self.window(), self.session, channel.name))
+
+    def _offer(self, menu: QMenu) -> None:
+        menu.addAction("Measure what is in view", self.canvas.select_all)
         menu.addAction("Reset zoom", self.session.view.reset)
         menu.addSeparator()
-        offer_pictures(menu, self.canvas, self._title, self.curve_names())
-        menu.popup(event.globalPos())
-
-    def _remove(self, gone: Trace) -> None:
-        kept = []
-        for pattern in self.spec.channels:
-            names = [channel.name for channel in find(pattern, self.session.topics)]
-            kept += (
-                [name for name in names if name != gone.channel.name]
-                if gone.channel.name in names
-                else [pattern]
-            )
-        self._change(channels=kept, otherwise=[] if kept == self.spec.channels else self.spec.otherwise)
-
-    def _change(self, **changes: object) -> None:
-        self.spec = replace(self.spec, **changes)
-
-    def _ask_title(self) -> None:
-        dialog = QInputDialog(self)
-        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
-        dialog.setWindowTitle("Rename the plot")
-        dialog.setLabelText("Title")
-        dialog.setTextValue(self.spec.title)
-        dialog.textValueSelected.connect(lambda title: self._change(title=title))
-        dialog.show()
+        offer_pictures(menu, self.canvas, self.heading, self.curve_names())
 
 
 def _brief_label(channel: Channel) -> str:

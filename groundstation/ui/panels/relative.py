@@ -1,17 +1,16 @@
 """One vehicle as another sees it, against where the plan wants it."""
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import Qt
 
 from groundstation.telemetry.channels import subject
 from groundstation.telemetry.queries import Envelope
-from groundstation.ui.canvas import set_points
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
-from groundstation.ui.panels.planar import POINTS, PlanarPanel, in_plane
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import offer
+from groundstation.ui.common.widgets import offer
+from groundstation.ui.model.display_frame import Draw, Frame
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
+from groundstation.ui.panels.xy_base import POINTS, PlanarPanel, in_plane
+from groundstation.ui.plotting.canvas import set_points
 
 
 class RelativePanel(PlanarPanel):
@@ -23,7 +22,7 @@ class RelativePanel(PlanarPanel):
         theme = session.theme
         self.reference = self.canvas.curve(theme.faint, Qt.PenStyle.DashLine)
         self.flown = self.canvas.curve(theme.accent)
-        self._ends = self.canvas.add(pg.ScatterPlotItem(size=8, pen=None))
+        self._ends = self.canvas.scatter(size=8, pen=None)
 
     def prepare(self, frame: Frame) -> Draw:
         session, view = self.session, self.session.view

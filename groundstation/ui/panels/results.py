@@ -2,17 +2,16 @@
 
 import msgspec
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QComboBox, QHeaderView, QTreeWidgetItem
+from PySide6.QtWidgets import QComboBox, QTreeWidgetItem
 
-from groundstation.review import grids
-from groundstation.review.figures import Figures, Report
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.jobs import Job
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.review import conduct, figure_tables
+from groundstation.review.key_figures import Figures, Report, TestFigures
+from groundstation.ui.common.figure_table import RIGHT, add_group, offer_copy
+from groundstation.ui.common.jobs import Job
+from groundstation.ui.common.widgets import Label, Listing, button, column, row, set_tip, tip_text
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.panel import Panel
-from groundstation.ui.review.grid_view import RIGHT, offer_copy
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, Listing, button, column, row, set_tip, tip_text
 
 _HINT = "Shift-drag on a plot to measure any span."
 
@@ -29,29 +28,25 @@ class ResultsPanel(Panel):
         self.table = Listing(["", ""], "Measuring…")
         self.table.setHeaderHidden(True)
         self.table.setIndentation(8)
-        self.table.header().setStretchLastSection(False)
-        self.table.header().setSectionResizeMode(0, QHeaderView.ResizeMode.Stretch)
-        self.table.header().setSectionResizeMode(1, QHeaderView.ResizeMode.ResizeToContents)
+        self.table.fit_columns(wide=0)
         offer_copy(self.table)
+        basis = Label("Errors are those of each vehicle's own estimate.", "faint", elide=True)
+        set_tip(basis, figure_tables.BASIS)
         self.status, update = Label(_HINT, "faint", elide=True), button("Update", self._forget)
         set_tip(update, "Measure again, up to now")
         update.setVisible(session.view.is_live)
-        self.setLayout(
-            column(row(self.parts, update, margin=4), self.table, row(self.status, margin=5), spacing=0)
-        )
+        foot = column(basis, self.status, margin=5, spacing=1)
+        self.setLayout(column(row(self.parts, update, margin=4), self.table, foot, spacing=0))
         self._figures: list[Figures] = []  # as in `parts`
         self._has_span = False  # as the last of them
         self._jobs: dict[bool, Job] = {}  # by whether it measures a span
         self._ends: int | None = None  # of tests, when the session was last measured
         self._selection: tuple[float, float] | None = None
 
-    def prepare(self, frame: Frame) -> Draw:
-        return self._draw
-
     def _forget(self) -> None:
         self._ends = None
 
-    def _draw(self) -> None:
+    def draw(self) -> None:
         session, view = self.session, self.session.view
         if not (view.has_data and session.is_loaded):
             self.table.when_empty = "Figures show here once there is telemetry."
@@ -101,7 +96,7 @@ class ResultsPanel(Panel):
             self._figures = []
             self._add(report.name, report)
             for test in report.tests:
-                self._add(f"{test.name}: {test.plan}" if test.plan else test.name, test)
+                self._add(test.title, test)
                 for step in test.steps:
                     self._add(f"    {step.name}", step)
         if span:
@@ -129,29 +124,37 @@ class ResultsPanel(Panel):
         if not self._figures:
             return
         figures = self._figures[self.parts.currentIndex()]
+        if isinstance(figures, TestFigures):
+            self._say("How it went", conduct.sentences(figures))
+            self._say("Criteria", [line for one in figures.criteria for line in conduct.criterion_lines(one)])
+        elif isinstance(figures, Report):
+            self._say("Tests", [conduct.headline(test) for test in figures.tests])
         for grid in (
-            grids.summary("", "", [("All together", figures)]),
-            grids.pairs(figures),
-            grids.vehicles(figures),
-            grids.channels(figures),
+            figure_tables.summary("", "", [("All together", figures)], with_conduct=False),
+            figure_tables.pairs(figures),
+            figure_tables.vehicles(figures),
+            figure_tables.channels(figures),
         ):
             for name, *cells in grid.rows():
                 group = self._group(name)
                 for own, cell in zip(grid.columns[1:], cells, strict=True):
-                    if cell != grids.NONE:
+                    if cell != figure_tables.NONE:
                         QTreeWidgetItem(group, [own.heading, cell]).setTextAlignment(1, RIGHT)
-        for grid in (one for one in grids.story(figures, self.session.view.origin) if one.columns):
-            group = self._group(grid.title)
-            for texts in grid.rows()[:200]:
-                item = QTreeWidgetItem(group, [text := "  ".join(texts).replace("\n", " ")])
-                item.setFirstColumnSpanned(True)
-                item.setToolTip(0, tip_text(text))
+        for grid in (
+            one for one in figure_tables.event_tables(figures, self.session.view.origin) if one.columns
+        ):
+            self._say(grid.title, ["  ".join(texts) for texts in grid.rows()[:200]])
+
+    def _say(self, heading: str, lines: list[str]) -> None:
+        if not lines:
+            return
+        group = self._group(heading)
+        for line in lines:
+            item = QTreeWidgetItem(group, [text := line.replace("\n", " ")])
+            item.setFirstColumnSpanned(True)
+            item.setToolTip(0, tip_text(text))
 
     def _group(self, name: str) -> QTreeWidgetItem:
-        group = QTreeWidgetItem(self.table, [name])
-        font = group.font(0)
-        font.setBold(True)
-        group.setFont(0, font)
+        group = add_group(self.table, name)
         group.setFlags(Qt.ItemFlag.ItemIsEnabled)
-        group.setExpanded(True)
         return group

@@ -4,13 +4,13 @@ import numpy as np
 from PySide6.QtWidgets import QComboBox
 
 from groundstation.telemetry.queries import Envelope
-from groundstation.ui.canvas import extent
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.common.widgets import Label, column, offer, row
+from groundstation.ui.model.display_frame import Draw, Frame
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.panel import Panel
-from groundstation.ui.session import Session
-from groundstation.ui.time_canvas import TimeCanvas
-from groundstation.ui.widgets import Label, column, offer, row
+from groundstation.ui.plotting.canvas import extent
+from groundstation.ui.plotting.time_canvas import TimeCanvas
 
 _LOWEST, _TALLEST = 0.2, 0.9  # of a lane
 

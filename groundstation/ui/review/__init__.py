@@ -1,1 +1,1 @@
-"""After a session: opening and importing files, browsing, comparing, and saving results."""
+"""After a session: mapping columns, browsing, comparing, and saving results."""

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import msgspec
 from PySide6.QtCore import QTimer, Signal
-from PySide6.QtWidgets import QFileDialog, QLineEdit, QPushButton
+from PySide6.QtWidgets import QLineEdit, QPushButton
 
 from groundstation.errors import UserError
-from groundstation.review.library import Entry, as_grid, recordings_in
-from groundstation.ui.jobs import Job
-from groundstation.ui.review.grid_view import GridView
+from groundstation.review.recording_list import Entry, as_grid, recordings_in
+from groundstation.ui.common.figure_table import GridView
+from groundstation.ui.common.jobs import Job
+from groundstation.ui.common.theme import preferences
+from groundstation.ui.common.widgets import Label, button, choose_folder, column, enable, row
 from groundstation.ui.review.page import Page
-from groundstation.ui.review.results import save_report
-from groundstation.ui.theme import preferences
-from groundstation.ui.widgets import Label, button, column, enable, row
+from groundstation.ui.review.saving import save_report
 
 
 class Browser(Page):
@@ -61,11 +61,7 @@ class Browser(Page):
             preferences().setValue("browsed", folder)
             self._list()
 
-        dialog = QFileDialog(self, "Choose a folder of recordings", str(self._folder))
-        dialog.setFileMode(QFileDialog.FileMode.Directory)
-        dialog.fileSelected.connect(use)
-        dialog.finished.connect(dialog.deleteLater)
-        dialog.show()
+        choose_folder(self, "Choose a folder of recordings", self._folder, use)
 
     def _list(self) -> None:
         self.where.say(str(self._folder))

@@ -6,14 +6,23 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from PySide6.QtCore import Qt, Signal
-from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QComboBox, QGridLayout, QLineEdit, QTabWidget, QWidget
+from PySide6.QtGui import QPaintEvent, QWheelEvent
+from PySide6.QtWidgets import (
+    QComboBox,
+    QGridLayout,
+    QLineEdit,
+    QStyle,
+    QStyleOptionComboBox,
+    QStylePainter,
+    QTabWidget,
+    QWidget,
+)
 
-from groundstation.archive.logs.excerpt import Excerpt
-from groundstation.commanding.content import set_value, value_at
+from groundstation.column_mapping.excerpt import Excerpt
+from groundstation.commanding.upload_content import set_value, value_at
 from groundstation.errors import UserError
-from groundstation.ui.forms import read_number
-from groundstation.ui.widgets import Label, button, row, set_tip
+from groundstation.ui.common.forms import read_number
+from groundstation.ui.common.widgets import Label, button, row, set_tip
 
 
 class _Role(NamedTuple):
@@ -23,6 +32,7 @@ class _Role(NamedTuple):
     beside: bool = False  # the role before it
 
 
+_ARROW = 30  # px of a drop-down list that are not its text
 _ROLES = (
     _Role("Position", ("state", "position"), "xyz"),
     _Role("Velocity", ("state", "velocity"), "xyz"),
@@ -33,6 +43,8 @@ _ROLES = (
     _Role("Force (N)", ("control", "force"), "xyz"),
     _Role("Fuel used (kg)", ("health", "fuel_used")),
     _Role("Test number", ("health", "test"), beside=True),
+    _Role("Valve time (s)", ("health", "valve_time")),
+    _Role("Battery (V)", ("health", "battery"), beside=True),
 )
 
 
@@ -45,7 +57,19 @@ class ColumnBox(QComboBox):
         self.setMinimumContentsLength(6)
         self.setMaxVisibleItems(20)
         self.addItems([none, *(label_of(log, index) for index in range(len(log.names)))])
+        self.currentTextChanged.connect(partial(set_tip, self))
         self.view().setMinimumWidth(self.view().sizeHintForColumn(0) + 30)
+
+    def paintEvent(self, event: QPaintEvent) -> None:
+        """Long names differ at their ends."""
+        option, painter = QStyleOptionComboBox(), QStylePainter(self)
+        self.initStyleOption(option)
+        painter.drawComplexControl(QStyle.ComplexControl.CC_ComboBox, option)
+        room = self.width() - _ARROW
+        option.currentText = self.fontMetrics().elidedText(
+            self.currentText(), Qt.TextElideMode.ElideLeft, room
+        )
+        painter.drawControl(QStyle.ControlElement.CE_ComboBoxLabel, option)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
         event.ignore()
@@ -113,15 +137,16 @@ class VehiclePage(QWidget):
         for role in _ROLES:
             values = [box.value for box in self.boxes[role.label]]
             given = [value for value in values if value is not None]
-            needed = (
-                0 if not given and role.label != "Position" else 2 if role.parts == "xyz" else len(values)
-            )
+            if not given and role.label != "Position":
+                set_value(content, role.path, None)
+                continue
+            needed = 2 if role.parts == "xyz" else len(values)
             if None in values[:needed]:
                 wanted = "at least x and y" if role.parts == "xyz" else "all the columns"
                 raise UserError(
                     f"Choose {wanted} for the {role.label.removeprefix('or ').lower()} of {self.name.text()}."
                 )
-            set_value(content, role.path, (given if len(values) > 1 else given[0]) if given else None)
+            set_value(content, role.path, given if len(values) > 1 else given[0])
         if "position" not in content.get("reference", {}):
             content.pop("reference", None)
         return content
@@ -143,6 +168,7 @@ class VehicleTabs(QTabWidget):
         self._log = log
         corner = QWidget()
         corner.setLayout(row(button("Add a vehicle", self.add), button("Remove it", self._remove)))
+        corner.setMinimumSize(corner.sizeHint())  # or it vanishes with the last tab
         self.setCornerWidget(corner)
 
     @property
@@ -164,8 +190,8 @@ class VehicleTabs(QTabWidget):
 
     def content(self) -> dict[str, Any]:
         vehicles = {page.name.text().strip(): page.content() for page in self.pages}
-        if not vehicles or "" in vehicles or len(vehicles) < self.count():
-            raise UserError("Each vehicle needs a name of its own." if vehicles else "Add a vehicle.")
+        if "" in vehicles or len(vehicles) < self.count():
+            raise UserError("Each vehicle needs a name of its own.")
         return vehicles
 
     def _remove(self) -> None:

@@ -7,9 +7,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtTest import QTest
 
 from groundstation.link.sockets import free_endpoints
-from groundstation.station import registry
-from support import report
-from window_support import choose, click, dialog, listed, panel, pick_file, press, readings, submit, until
+from groundstation.station import discovery
+from support.product import report
+from support.windows import choose, click, dialog, listed, panel, pick_file, press, readings, submit, until
 
 PUBLISHER = """
 import json, math, sys, time, zmq
@@ -28,12 +28,12 @@ def test_connect_add_limits_save_a_layout_lose_the_window_and_come_back(applicat
     telemetry, commands = free_endpoints(2)
     spawn("-c", PUBLISHER, telemetry, program=[sys.executable])
     page = application.show_start_page()
-    for line, text in ((page.telemetry, telemetry), (page.commands, commands)):
+    for line, text in ((page.connection.telemetry, telemetry), (page.connection.commands, commands)):
         line.selectAll()
         QTest.keyClicks(line, text)
     press(page, "Connect and record")
     (window,) = until(lambda: application.windows)
-    (listing,) = registry.running()
+    (listing,) = discovery.running()
     try:
         until(lambda: window.session.vehicles == ["blue", "red"])
         choose(window, "Find channel")
@@ -50,12 +50,12 @@ def test_connect_add_limits_save_a_layout_lose_the_window_and_come_back(applicat
         choose(window, "Save layout as…")
         pick_file(window, home / "layouts" / "table.toml")
         other = spawn("attach", "--operator", "ada")
-        until(lambda: "ada" in [one.name for one in window.session.status.seat.present])
+        until(lambda: "ada" in [one.name for one in window.session.status.access.present])
         other.kill()
         window.close_now()
 
         page = application.show_start_page()
-        assert page.telemetry.text() == telemetry
+        assert page.connection.telemetry.text() == telemetry
         press(page, "Connect and record")
         press(dialog(page), "Attach to it")
         (window,) = application.windows

@@ -4,9 +4,9 @@ import pytest
 from PySide6.QtTest import QTest
 
 from groundstation.station import protocol
-from groundstation.ui.confirmation import Confirmation
-from support import report
-from window_support import choose, click, confirm, dialog, inject, listed, panel, pick, press, until
+from groundstation.ui.uplink.arm_dialog import ArmDialog
+from support.product import report
+from support.windows import choose, click, confirm, dialog, inject, listed, panel, pick, press, until
 
 
 @pytest.mark.slow
@@ -46,7 +46,7 @@ def test_design_gains_fly_the_spiral_find_a_dead_thruster_abort_and_write_a_note
     click(window.header.abort)
     until(lambda: window.header.test.text().startswith("No test running · aborted at "))
     click(uplink.start)
-    box = dialog(window, Confirmation)
+    box = dialog(window, ArmDialog)
     assert "thruster 3" in until(lambda: box.view.verdict).at("caution")[-1].message
     box.reject()
     choose(window, "Add a note")

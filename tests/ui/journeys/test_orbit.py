@@ -1,16 +1,20 @@
 """The operator's loop in orbit, on the real widgets and a real demo."""
 
+import re
+
+import numpy as np
 import pytest
 from PySide6.QtCore import QPoint, Qt
 from PySide6.QtTest import QTest
 from PySide6.QtWidgets import QDialog
 
-import support
-from groundstation.commanding.maneuvers import read_maneuver
+from groundstation.flight_dynamics.maneuvers import read_maneuver
 from groundstation.station import protocol
-from groundstation.ui.confirmation import Confirmation
-from groundstation.ui.widgets import Listing
-from window_support import click, confirm, dialog, inked, panel, pick_file, press, rows, until
+from groundstation.ui.common.widgets import Listing
+from groundstation.ui.uplink.arm_dialog import ArmDialog
+from support import product
+from support.orbits import HIGH, coast, first_state, fixes
+from support.windows import click, confirm, dialog, inked, panel, pick, pick_file, press, rows, until
 
 
 @pytest.mark.slow
@@ -30,10 +34,10 @@ def test_an_alarm_slows_the_demo_and_offers_an_escape_that_ends_safe(demo):
         lambda: "slowed" in window.header.pace.text() and window.header.pace.text()
     )
     click(planner.send)
-    box = dialog(window, Confirmation)
+    box = dialog(window, ArmDialog)
     until(lambda: "Path: it comes no closer than" in box.view.passed.text())
     confirm(window)
-    until(lambda: "off by" in rows(panel(window, "burns").table)[-1][2])
+    until(lambda: any("off by" in row[3] for row in rows(panel(window, "burns").table)[-1:]))
     until(
         lambda: "not safe" not in panel(window, "safety").caption.text() and not window.session.active_alarms
     )
@@ -56,6 +60,7 @@ def test_determine_plan_rehearse_send_and_see_what_was_achieved(demo, tmp_path):
     def drag_the_arc():
         """It moves with the data, so a busy machine may miss it."""
         view, left = fitting.overview.widget, Qt.MouseButton.LeftButton
+        before = fitting.end.value()
         middle = view.mapFromScene(fitting.region.sceneBoundingRect().center())
         QTest.mousePress(view.viewport(), left, pos=middle)
         for step in range(1, 6):
@@ -63,10 +68,9 @@ def test_determine_plan_rehearse_send_and_see_what_was_achieved(demo, tmp_path):
             QTest.mouseMove(view.viewport(), middle - QPoint(4 * step, 0))
         QTest.mouseRelease(view.viewport(), left, pos=middle - QPoint(20, 0))
         window.picture()
-        return not fitting.newest.isChecked()
+        return not fitting.newest.isChecked() and fitting.end.value() < before - 10
 
     until(drag_the_arc)
-    assert fitting.end.value() < window.session.view.end - 10
     fitting.start.setValue(fitting.end.value() - 20)
     click(fitting.fit)
     until(lambda: "too short to observe" in fitting.outcome.text())
@@ -82,7 +86,7 @@ def test_determine_plan_rehearse_send_and_see_what_was_achieved(demo, tmp_path):
     planner.target[4].setText("60")
     click(planner.plan)
     until(planner.rehearse.isEnabled)
-    assert [row[2][:3] for row in rows(planner.table)].count(
+    assert [row[3][:3] for row in rows(planner.table)].count(
         "y +"
     ) == 2 and "In all 38" in planner.outcome.text()
     click(planner.save)
@@ -91,16 +95,66 @@ def test_determine_plan_rehearse_send_and_see_what_was_achieved(demo, tmp_path):
 
     click(planner.rehearse)
     rehearsal = until(lambda: window.workspace.docks.get("rehearsal1")).panel
-    support.until(lambda: "8 simulated flights" in rehearsal.headline.text(), 90, lambda: QTest.qWait(20))
+    product.until(lambda: "8 simulated flights" in rehearsal.headline.text(), 90, lambda: QTest.qWait(20))
     assert "If it stops after 1: closest (m)" in [row[0] for row in rows(rehearsal.table)]
     click(planner.send)
     confirm(window)
     until(lambda: not planner.plan.isEnabled() and "waiting on board" in planner.plan.toolTip())
     burns = panel(window, "burns").table
-    support.until(
-        lambda: ["off by" in row[2] for row in rows(burns)] == [True] * 4, 120, lambda: QTest.qWait(20)
+    product.until(
+        lambda: ["off by" in row[3] for row in rows(burns)] == [True] * 4, 120, lambda: QTest.qWait(20)
     )
     assert [float(label.text()) for label in planner.now[1:5]] == pytest.approx([500, 300, 90, 60], abs=6)
-    assert window.session.predictions and "off-prediction" not in [
-        one.name for one in window.session.alarms.values()
-    ]
+    departures = [one.message for one in window.session.events if "off-prediction" in one.message]
+    assert window.session.predictions and not departures, "\n".join(departures)
+
+
+@pytest.mark.slow
+def test_after_a_burn_at_four_fifths_of_the_thrust_one_click_plans_the_rest(demo):
+    window = demo("leo-low", 100)
+    planner, burns = window.workspace.reveal("planner"), panel(window, "burns")
+
+    def go_on():
+        """A busy machine raises alarms of its own."""
+        if "slowed for an alarm" in window.header.pace.text():
+            window.session.request(protocol.Pace(100))
+        QTest.qWait(50)
+
+    product.until(lambda: window.session.view.end > 1200, 120, go_on)
+    for line, text in zip(planner.target[1:5], ("450", "450", "90", "90"), strict=True):
+        QTest.keyClicks(line, text)
+    click(planner.plan)
+    until(planner.send.isEnabled)
+    click(planner.send)
+    confirm(window)
+    assert not burns.replan.isVisible()
+    product.until(burns.replan.isVisible, 400, go_on)
+    until(lambda: "called off" in rows(burns.table)[-1][3] and "has not gone as" in planner.outcome.text())
+    planner.target[2].setText("999")
+    click(burns.replan)
+    product.until(planner.send.isEnabled, 120, lambda: QTest.qWait(20))
+    assert "p 450.0 m, s 450.0 m" in planner.outcome.text()
+    assert float(re.search(r"Thrust is (\d+)", planner.outcome.text())[1]) == pytest.approx(80, abs=3)
+
+
+@pytest.mark.slow
+def test_every_pair_is_listed_and_foretold(replay):
+    """Vehicle b has begun to drift toward c, which it reaches after the recording ends."""
+    time, shape = np.arange(0, 12_001, 30), (400, 400, 90, 90)
+    trio = [first_state(HIGH, 97.4, *more) for more in ((), (*shape, -30), (*shape, 0, 1500))]
+    window = replay(fixes(time, coast(trio, time), (0.05, 5e-4)), "orbit")
+    window.session.view.seek(12_000)
+    pairs = window.workspace.reveal("pairs")
+    window.picture()
+    outlooks = {row[0]: row[-1] for row in rows(pairs.table)}
+    assert outlooks.pop("b – c").startswith("◆ enters in")
+    assert outlooks == {"a – b": "clear for a day", "a – c": "clear for a day"}
+    forecast = window.workspace.reveal("forecast")
+    window.picture()
+    click(forecast.go)
+    product.until(lambda: forecast.result, 120, lambda: QTest.qWait(20))
+    pick(forecast.pair, "b – c")
+    assert float(re.match(r"Closest (\S+)", forecast.status.text())[1]) < 100
+    assert inked(forecast.separation, window.session.theme.accent).sum() > 200
+    forecast.hours.setValue(2)
+    assert not forecast.status.text() and forecast.result is None

@@ -3,8 +3,8 @@
 import pytest
 from pypdf import PdfReader
 
-from support import report, succeed
-from window_support import drop_files, pick_file, press, results, until
+from support.product import report, succeed
+from support.windows import drop_files, pick_file, press, results, until
 
 
 @pytest.mark.slow

@@ -8,18 +8,20 @@ import pyqtgraph as pg
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTreeWidgetItem
 
-from groundstation.commanding import orbit_words
-from groundstation.commanding.ledger import Entry
-from groundstation.commanding.orders import is_vector
+from groundstation.commanding.command_history import Entry
+from groundstation.commanding.orders import describe
+from groundstation.flight_dynamics import operator_text, thrust_calibration
+from groundstation.flight_dynamics.maneuvers import has_gone_wrong, last_maneuver
 from groundstation.telemetry.names import unescape
 from groundstation.telemetry.queries import Rows, Table
-from groundstation.ui import wording
-from groundstation.ui.canvas import Canvas
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.telemetry.time_origin import utc
+from groundstation.ui.common import formatting
+from groundstation.ui.common.widgets import Label, Listing, button, column, row, set_tip, tip_text
+from groundstation.ui.model.display_frame import Draw, Frame
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.panel import Panel
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, Listing, column, row, tip_text
+from groundstation.ui.plotting.canvas import Canvas
 
 _MOST = 60
 
@@ -46,17 +48,25 @@ class BurnsPanel(Panel):
         self.canvas.plot.getAxis("bottom").setTickDensity(0.5)
         self.canvas.box.setMouseEnabled(False, False)
         self._stems = self.canvas.curve(theme.faint)
-        self._planned = self.canvas.add(pg.ScatterPlotItem(size=10, brush=None))
-        self._achieved = self.canvas.add(pg.ScatterPlotItem(size=6, pen=None, brush=theme.text))
+        self._planned = self.canvas.scatter(size=10, brush=None)
+        self._achieved = self.canvas.scatter(size=6, pen=None, brush=theme.text)
         self._now = self.canvas.add(pg.InfiniteLine(pen=pg.mkPen(theme.accent)))
-        self.table = Listing(["Start (s)", "Planned (mm/s)", "Achieved (mm/s)"], "Burns will be listed here.")
-        for place in range(2):
+        self.table = Listing(
+            ["Start (s)", "UTC", "Planned (mm/s)", "Achieved (mm/s)"], "Burns will be listed here."
+        )
+        self.table.setColumnHidden(1, True)
+        for place in range(3):
             self.table.header().setSectionResizeMode(place, QHeaderView.ResizeMode.ResizeToContents)
         self.lines: list[_Line] = []
-        layout = row(column(row(self.total, margin=4), self.canvas, spacing=0), self.table, spacing=0)
-        layout.setStretch(0, 2)
-        layout.setStretch(1, 3)
-        self.setLayout(layout)
+        self.thrust, self.replan = (
+            Label(tone="faint", elide=True),
+            button("Replan", self._replan, primary=True),
+        )
+        set_tip(self.replan, "Plan from where the formation is now to where the maneuver was to end")
+        self._went_wrong: str | None = None  # the vehicle whose last maneuver did
+        plot = column(row(self.total, margin=4), self.canvas, spacing=0)
+        listed = column(self.table, row(self.thrust, self.replan, margin=2, stretch={0: 1}), spacing=0)
+        self.setLayout(row(plot, listed, spacing=0, stretch={0: 1, 1: 3}))
 
     def prepare(self, frame: Frame) -> Draw:
         session, view = self.session, self.session.view
@@ -66,13 +76,17 @@ class BurnsPanel(Panel):
         }
 
         def draw() -> None:
-            entries = (
-                one for one in session.ledger.entries.values() if is_vector(one.facts["args"].get("dv"))
-            )
+            every = session.command_history.entries.values()
+            entries = [one for one in every if one.is_burn or one.facts["name"] == "yaw"]
+            if self.table.isColumnHidden(1) != (session.epoch is None):
+                self.table.setColumnHidden(1, session.epoch is None)
+                self.lines = []  # so that they are listed again
             lines = [*map(self._commanded, entries), *self._unsent()]
             lines += [line for name, one in onboard.items() for line in _autonomous(name, one.value)]
             if (lines := sorted(lines, key=lambda line: line.time)[-_MOST:]) != self.lines:
                 self._list(lines)
+                self._show_thrust(entries)
+            self.replan.setVisible(view.is_live and self._went_wrong is not None)
             times = [line.time - view.origin for line in lines if not line.is_void]
             now = view.now - view.origin if view.has_data else 0.0
             self._now.setValue(now)
@@ -82,22 +96,43 @@ class BurnsPanel(Panel):
 
     def _commanded(self, entry: Entry) -> _Line:
         session, facts, achieved = self.session, entry.facts, entry.facts.get("achieved")
-        text, tone = wording.stage(entry, session.clock(entry.vehicle))
+        text, tone = formatting.stage(entry, session.clock(entry.vehicle))
         if achieved:
             mark = text[0] if entry.stage == "completed" else "▲ stopped:"
             text = f"{mark} {str(facts['verdict']).replace(' mm/s', '').removeprefix('achieved ')}"
         time = facts.get("due") or entry.time
         is_void = entry.is_final and entry.stage != "completed" and not achieved
+        if not entry.is_burn:
+            return _Line(
+                time, entry.vehicle, (), f"{describe('yaw', facts['args'])}: {text}", tone, None, is_void
+            )
         return _Line(
             time, entry.vehicle, tuple(facts["args"]["dv"]), text, tone, achieved and tuple(achieved), is_void
         )
 
+    def _show_thrust(self, entries: list[Entry]) -> None:
+        names = list(dict.fromkeys(one.vehicle for one in reversed(entries)))
+        self._went_wrong = next(
+            (name for name in names if has_gone_wrong(last_maneuver(entries, name))), None
+        )
+        scales = {name: thrust_calibration.from_commands(entries, name, math.inf) for name in names}
+        lines = (
+            f"{unescape(name)}: {operator_text.thrust_line(one)}."
+            for name, one in scales.items()
+            if one.burns or one.failed
+        )
+        self.thrust.say(" ".join(lines), "faint")
+
+    def _replan(self) -> None:
+        if self._went_wrong:
+            self.session.orbit.replan(self._went_wrong)
+
     def _unsent(self) -> list[_Line]:
         work = self.session.orbit
-        burns = work.sequence.course.burns if work.sequence and not work.is_sent else ()
-        return [
-            _Line(burn.start, work.vehicle or "", burn.dv, "planned, not sent", "faint") for burn in burns
-        ]
+        if work.is_sent or not (work.sequence and work.found):
+            return []
+        asked = [(burn.start, work.found.thrust.to_ask(burn.dv)) for burn in work.sequence.course.burns]
+        return [_Line(start, work.vehicle or "", dv, "planned, not sent", "faint") for start, dv in asked]
 
     def _list(self, lines: list[_Line]) -> None:
         session, is_longer, self.lines = self.session, len(lines) > len(self.lines), lines
@@ -106,16 +141,16 @@ class BurnsPanel(Panel):
             self.table.takeTopLevelItem(0)
         for number, line in enumerate(lines):
             item = self.table.topLevelItem(number) or QTreeWidgetItem(self.table)
-            whose = f"{unescape(line.vehicle)} " * is_several
-            for place, text in enumerate(
-                (f"{line.time - origin:.0f}", whose + orbit_words.vector(line.dv), line.text)
-            ):
+            whose = f"{unescape(line.vehicle)} " if is_several else ""
+            date = "" if session.epoch is None else utc(session.epoch + line.time, "%d %b %H:%M:%S")
+            texts = (f"{line.time - origin:.0f}", date, whose + operator_text.vector(line.dv), line.text)
+            for place, text in enumerate(texts):
                 item.setText(place, text)
-            item.setToolTip(2, tip_text(line.text))
-            item.setForeground(2, QColor(getattr(session.theme, line.tone)))
+            item.setToolTip(3, tip_text(line.text))
+            item.setForeground(3, QColor(getattr(session.theme, line.tone)))
         if is_longer:
             self.table.scrollToBottom()
-        self._plot([line for line in lines if not line.is_void], origin)
+        self._plot([line for line in lines if line.dv and not line.is_void], origin)
 
     def _plot(self, lines: list[_Line], origin: float) -> None:
         """Each burn by its largest component."""
@@ -138,7 +173,7 @@ class BurnsPanel(Panel):
         self._stems.setData(np.repeat(planned[:, 0], 2), heights, connect="pairs")
         self.canvas.box.setYRange(heights.min(initial=0), heights.max(initial=1), padding=0.15)
         total = 1000 * sum(float(np.abs(line.dv).sum()) for line in lines)
-        self.total.say(f"○ planned  ● achieved  Σ {total:.1f} mm/s" * bool(lines), "faint")
+        self.total.say(f"○ planned  ● achieved  Σ {total:.1f} mm/s" if lines else "", "faint")
 
 
 def _autonomous(vehicle: str, table: Table) -> list[_Line]:

@@ -5,19 +5,19 @@ import math
 from PySide6.QtGui import QColor
 from PySide6.QtWidgets import QHeaderView, QTreeWidgetItem
 
-from groundstation.commanding import orbit_words
+from groundstation.flight_dynamics import operator_text
 from groundstation.gnc.orbit.formation import Formation
 from groundstation.telemetry.column import real
 from groundstation.telemetry.names import is_derived, natural_order, unescape
 from groundstation.telemetry.queries import Latest, Row
-from groundstation.ui.frame import Draw, Frame, Pending
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.common.widgets import Listing, column
+from groundstation.ui.model.display_frame import Draw, Frame, Pending
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.panel import Panel
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import Listing, column
 
 NO_ORBIT = "It shows once a chief sends its orbit, and a deputy its state."
-_ROWS = (*orbit_words.LABELS.values(), "Safety (m)")
+_ROWS = (*operator_text.LABELS.values(), "Safety (m)")
 _OLD = 90.0  # s
 
 
@@ -55,7 +55,7 @@ class ElementsPanel(Panel):
         def draw() -> None:
             if asked and not self.items:
                 self.items = [QTreeWidgetItem(self.table, [label]) for label in _ROWS]
-            self.table.setHeaderLabels(["On board", *map(unescape, asked)])
+            self.table.setHeaderLabels(["Mean", *map(unescape, asked)])
             for place, (name, latest) in enumerate(asked.items(), start=1):
                 self._fill(place, latest.value, session.is_stale(name))
 
@@ -65,7 +65,7 @@ class ElementsPanel(Panel):
         theme, formation = self.session.theme, formation_of(row)
         values = row.values if row and formation else {}
         distance = values.get("safe_distance", math.nan)
-        numbers = [*(orbit_words.shown(formation) if formation else [math.nan] * 6), distance]
+        numbers = [*(operator_text.shown(formation) if formation else [math.nan] * 6), distance]
         is_old = is_stale or (row is not None and self.session.view.now - row.time > _OLD)
         for item, number in zip(self.items, numbers, strict=True):
             item.setText(place, "–" if math.isnan(number) else f"{number:z.1f}")

@@ -4,15 +4,16 @@ from collections.abc import Callable
 
 from PySide6.QtWidgets import QComboBox
 
-from groundstation.commanding.determination import Determination, determine, find_pair, senders
 from groundstation.errors import UserError
+from groundstation.flight_dynamics.orbit_determination import Determination, determine, sources
 from groundstation.station import protocol
 from groundstation.telemetry.names import unescape
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.common.forms import reporting_to
+from groundstation.ui.common.widgets import Label, offer
+from groundstation.ui.model.display_frame import Draw, Frame
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.panel import Panel
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, offer
 
 
 class FittingPanel(Panel):
@@ -28,7 +29,7 @@ class FittingPanel(Panel):
     def obstacle(self) -> str | None:
         """Why there is nothing to fit."""
         try:
-            find_pair(self.session.topics, self.work.vehicle)
+            self.work.arc(self.session.topics, 0.0)
         except UserError as error:
             return str(error)
         return None
@@ -46,14 +47,14 @@ class FittingPanel(Panel):
     def fit_then(self, then: Callable[[Determination], None]) -> None:
         """With the next frame. A fast demo slows down, so that the result does not go out of date."""
         self._then = then
-        if (status := self.session.status) and status.pacing and not status.seat.operator.is_observer:
+        if (status := self.session.status) and status.pacing and not status.access.operator.is_observer:
             self.session.request(protocol.Pace(None))
 
     def refuse(self, reason: str) -> None:
         self.outcome.say(f"✗ {reason}", "caution")
 
     def prepare_fit(self, frame: Frame) -> Draw:
-        deputies = senders(self.session.topics, "ranging")
+        deputies = sources(self.session.topics)
         offer(self.vehicle, {unescape(name): name for name in deputies})
         self.work.vehicle = self.work.vehicle or next(iter(deputies), None)
         self.vehicle.setCurrentIndex(self.vehicle.findData(self.work.vehicle))
@@ -62,15 +63,14 @@ class FittingPanel(Panel):
             return lambda: None
         if obstacle := self.obstacle:
             return lambda: self.refuse(obstacle)
-        arc = self.work.arc(*find_pair(self.session.topics, self.work.vehicle), self.present)
+        arc = self.work.arc(self.session.topics, self.present)
         asked = [frame.ask(query) for query in arc.queries()]
 
         def draw() -> None:
             self.work.found = None
-            try:
-                self.work.found = determine(arc, [one.value for one in asked])
+            with reporting_to(self.refuse):
+                commands = self.session.command_history.entries.values()
+                self.work.found = determine(arc, [one.value for one in asked], commands)
                 then(self.work.found)
-            except UserError as error:
-                self.refuse(str(error))
 
         return draw

@@ -9,14 +9,15 @@ from PySide6.QtCore import Qt
 
 from groundstation.gnc.orbit.planning import Sequence
 from groundstation.telemetry.block import Array
-from groundstation.telemetry.names import unescape
+from groundstation.telemetry.names import state_topic, unescape
 from groundstation.telemetry.queries import Envelope, Row
-from groundstation.ui.canvas import CIRCLE, faded, set_points
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.model.display_frame import Draw, Frame, Pending
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.orbit.elements import NO_ORBIT, ask_elements, element_topics, formation_of
-from groundstation.ui.panels.planar import POINTS, PlanarPanel
-from groundstation.ui.session import Session
+from groundstation.ui.panels.orbit.pairs import ask_pairs
+from groundstation.ui.panels.xy_base import POINTS, PlanarPanel
+from groundstation.ui.plotting.canvas import CIRCLE, faded, set_points
 
 _LONGEST_TRAIL = 18_000.0  # s, about three orbits; a longer one would be drawn from too few points
 _TURN = np.linspace(0, math.tau, 121)
@@ -28,7 +29,7 @@ class _OrbitPlane(PlanarPanel):
         super().__init__(session, spec)
         self.lines: dict[str, Any] = {}
         self.planned = self.canvas.curve(session.theme.text, Qt.PenStyle.DashLine)
-        self.dots = self.canvas.add(pg.ScatterPlotItem(size=8, pen=None))
+        self.dots = self.canvas.scatter(size=8, pen=None)
 
     def line(self, name: str, vehicle: str, alpha: float = 1.0) -> Any:
         if name not in self.lines:
@@ -50,14 +51,19 @@ class HillPanel(_OrbitPlane):
     def __init__(self, session: Session, spec: PanelSpec) -> None:
         super().__init__(session, spec)
         self.zone = self.canvas.curve(session.theme.caution, Qt.PenStyle.DashLine)
+        self._pairs: dict[tuple[str, ...], Pending[Row | None]] = {}
 
     def prepare(self, frame: Frame) -> Draw:
         session, view = self.session, self.session.view
         span = (max(view.visible[0], view.now - _LONGEST_TRAIL), view.now, POINTS, None, True)
         latest = ask_elements(frame, session)
-        trails = {name: frame.ask(Envelope(f"{name}/state", "position", *span)) for name in latest}
+        pairs = ask_pairs(frame, session, "passive_safety")
+        trails = {
+            name: frame.ask(Envelope(state_topic(session.topics, name), "position", *span)) for name in latest
+        }
 
         def draw() -> None:
+            self._pairs = pairs  # only now, since a frame that is asked for may never be answered
             paths = {name: one.value.values.reshape(-1, 3)[:, self.columns] for name, one in trails.items()}
             paths = {name: path for name, path in paths.items() if len(path)}
             for name in trails:
@@ -68,15 +74,14 @@ class HillPanel(_OrbitPlane):
             )
             self.dots.setData(pos=ends, brush=[session.colour(name) for name in (*chiefs, *paths)] or None)
             rows = {name: one.value for name, one in latest.items() if one.value}
-            zone, planned = (
-                max((row.values.get("keep_out", 0) for row in rows.values()), default=0),
-                self._plan(),
-            )
-            set_points(self.zone, zone * CIRCLE if zone else _NOTHING)
+            zone = max((row.values.get("keep_out", 0) for row in rows.values()), default=0)
+            planned = self._plan()
+            centres = ends if len(paths) > 1 else np.zeros((1, 2))  # one deputy has only the chief to avoid
+            circles = (centres[:, None] + np.vstack([zone * CIRCLE, [np.nan] * 2])).reshape(-1, 2)
+            set_points(self.zone, circles if zone else _NOTHING)
             set_points(self.planned, planned)
-            self._describe(
-                rows, "― flown" + "   ┅ planned" * bool(len(planned)) + "   ◌ keep-out" * bool(zone)
-            )
+            key = "― flown   ┅ planned" if len(planned) else "― flown"
+            self._describe(rows, f"{key}   ◌ keep-out" if zone else key)
             self.canvas.hint.say("" if paths else NO_ORBIT, "faint")
             self.canvas.fit(np.concatenate([ends, zone * CIRCLE, planned, *paths.values()]))
 
@@ -99,7 +104,7 @@ class SafetyPanel(HillPanel):
     columns = (2, 0)
 
     def shows(self, channel: str) -> bool:
-        return channel.endswith("/elements/safe_distance")
+        return channel.endswith(("/elements/safe_distance", "/passive_safety/safe_distance"))
 
     def _describe(self, rows: dict[str, Row], key: str) -> None:
         """With each deputy's ellipse as it is now, which its trail may not show yet."""
@@ -108,20 +113,23 @@ class SafetyPanel(HillPanel):
             ellipse = np.column_stack([s * np.sin(_TURN - phi), da - p * np.cos(_TURN - theta)])
             set_points(self.line(f"{name} ahead", name, 0.35), ellipse)
             self.canvas.include(ellipse)
+        rows = {unescape(name): row for name, (row, _) in known.items()}
+        if len(known) > 1:
+            rows = {
+                " – ".join(map(unescape, pair)): one.value for pair, one in self._pairs.items() if one.value
+            } or rows
         margins = {
-            name: row.values["safe_distance"] - row.values.get("keep_out", 0)
-            for name, (row, _) in known.items()
+            name: row.values["safe_distance"] - row.values.get("keep_out", 0) for name, row in rows.items()
         }
         if not margins:
             self.caption.say("")
             return
         worst = min(margins, key=margins.__getitem__)
-        distance = f"{unescape(worst)}: passive safety {known[worst][0].values['safe_distance']:.0f} m"
-        is_unsafe = margins[worst] < 0
-        self.caption.say(
-            f"◆ {distance}, not safe" if is_unsafe else distance,
-            "warning" if is_unsafe else "faint",
-        )
+        distance = f"{worst}: passive safety {rows[worst].values['safe_distance']:.0f} m"
+        if margins[worst] < 0:
+            self.caption.say(f"◆ {distance}, not safe", "warning")
+        else:
+            self.caption.say(distance, "faint")
 
 
 class VectorsPanel(_OrbitPlane):
@@ -150,9 +158,8 @@ class VectorsPanel(_OrbitPlane):
             self.dots.setData(pos=tips, brush=[session.colour(name) for name, _ in paths] or None)
             goals = self.sequence.end.elements[2:].reshape(2, 2) if self.sequence else _NOTHING
             set_points(self.planned, np.insert(goals, 1, 0, axis=0) if len(goals) else goals)
-            self.caption.say(
-                ("Parallel is safest" + "   ┅ planned" * bool(len(goals))) * bool(paths), "faint"
-            )
+            key = "Parallel is safest   ┅ planned" if len(goals) else "Parallel is safest"
+            self.caption.say(key if paths else "", "faint")
             self.canvas.hint.say("" if paths else NO_ORBIT, "faint")
             self.canvas.fit(np.concatenate([np.zeros((1, 2)), 1.15 * tips, goals, *paths.values()]))
 

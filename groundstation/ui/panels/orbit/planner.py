@@ -3,25 +3,33 @@
 import math
 from pathlib import Path
 
+from msgspec.structs import replace
 from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QHeaderView, QLineEdit, QTreeWidgetItem
+from PySide6.QtWidgets import QCheckBox, QComboBox, QGridLayout, QLineEdit, QTreeWidgetItem
 
-from groundstation.commanding import orbit_words
-from groundstation.commanding.determination import BURNS_WAIT, USUAL_LEAD, Determination
-from groundstation.commanding.maneuvers import Maneuver, read_maneuver
 from groundstation.commanding.orders import Order
 from groundstation.errors import UserError
+from groundstation.flight_dynamics import operator_text
+from groundstation.flight_dynamics.blackouts import read_blackouts
+from groundstation.flight_dynamics.maneuvers import (
+    Maneuver,
+    goal_of,
+    has_gone_wrong,
+    last_maneuver,
+    read_maneuver,
+)
+from groundstation.flight_dynamics.orbit_determination import BURNS_WAIT, STEERING, USUAL_LEAD, Determination
 from groundstation.gnc.orbit.formation import Formation
 from groundstation.gnc.orbit.planning import Goal, Method
 from groundstation.station import protocol
-from groundstation.ui.confirmation import Confirmation
-from groundstation.ui.forms import read_number
-from groundstation.ui.frame import Draw, Frame
-from groundstation.ui.layout_file import PanelSpec
+from groundstation.ui.common.forms import file_button, read_number, reporting_to
+from groundstation.ui.common.widgets import Label, Listing, button, column, enable, row, set_tip, tip_text
+from groundstation.ui.model.display_frame import Draw, Frame
+from groundstation.ui.model.layout_file import PanelSpec
+from groundstation.ui.model.session import Session
 from groundstation.ui.panels.orbit.elements import ask_elements, formation_of
 from groundstation.ui.panels.orbit.fitting import FittingPanel
-from groundstation.ui.session import Session
-from groundstation.ui.widgets import Label, Listing, button, choose_file, column, enable, row, set_tip
+from groundstation.ui.uplink.arm_dialog import ArmDialog
 
 _NEAREST = "Escape to the cheapest safe formation"
 _METHODS: dict[str, Method] = {
@@ -29,12 +37,15 @@ _METHODS: dict[str, Method] = {
     "Dual impulse, which leaves l off": "dual",
     "Escape to the target": "escape",
     _NEAREST: "escape",
+    "Initialisation, from far along the track": "initialise",
+    "Yaw, which steers da and l by drag": "yaw",
 }
 _AGAIN = 1000  # ms
 _HEADINGS = ("Start (s)", "u (°)", "Δv (mm/s)", "Fuel (g)", "Safety", "Closest")
 _KEY = (
     "Safety and Closest (m) hold if it stops after that burn: passive safety, and a day's closest approach."
 )
+_WRONG = "▲ The maneuver has not gone as planned. Press Fit and plan, to go on from where it is."
 _OVER = "The burns are over. Compare Now with Target, and press Fit and plan to trim."
 
 
@@ -45,32 +56,28 @@ class PlannerPanel(FittingPanel):
         super().__init__(session, spec)
         self.method = QComboBox()
         self.method.addItems(list(_METHODS))
-        self.now, self.target = (
-            [Label() for _ in orbit_words.LABELS],
-            [QLineEdit() for _ in orbit_words.LABELS],
-        )
+        self.now = [Label() for _ in operator_text.LABELS]
+        self.target = [QLineEdit() for _ in operator_text.LABELS]
         self.lead, self.within = QLineEdit(placeholderText=f"{USUAL_LEAD:g}"), QLineEdit()
         set_tip(self.lead, "The least time from now to the first burn")
+        self.drag, self.blackouts = QLineEdit(placeholderText="estimated"), QLineEdit(placeholderText="none")
+        set_tip(self.drag, "The deputy's deceleration by drag less the chief's")
+        set_tip(self.blackouts, "Spans with no burn, as 1200..1800; 4000..4500 in s, or as UTC dates")
         self.along_track = QCheckBox("Along-track only")
         self.plan = button("Fit and plan", self._ask, primary=True)
         self.table = Listing(_HEADINGS, "The burns will be listed here.")
-        self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
-        self.table.header().setStretchLastSection(False)
+        self.table.fit_columns()
         self.rehearse = button("Rehearse", lambda: session.rehearse(self._order()))
-        self.send = button("Send…", lambda: Confirmation(self, session, self._order(), sent=self._note_sent))
-        self.save = button(
-            "Save…", lambda: choose_file(self, "Save the burns", Path.cwd(), "toml", self._save, save=True)
-        )
-        self.open = button(
-            "Open…", lambda: choose_file(self, "Open a maneuver", Path.cwd(), "toml", self._open)
-        )
+        self.send = button("Send…", lambda: ArmDialog(self, session, self._order(), sent=self._note_sent))
+        self.save = file_button(self, "Save…", "Save the burns", self._save, save=True)
+        self.open = file_button(self, "Open…", "Open a maneuver", self._open)
         self._maneuver: Maneuver | None = None
         self._aborts = session.aborts
         self._lay_out()
         self._forget()
         self.method.currentIndexChanged.connect(self._forget)
         self.along_track.toggled.connect(self._forget)
-        for line in (*self.target, self.lead, self.within):
+        for line in (*self.target, self.lead, self.within, self.drag, self.blackouts):
             line.textEdited.connect(self._forget)
             line.returnPressed.connect(self.plan.click)
 
@@ -79,7 +86,7 @@ class PlannerPanel(FittingPanel):
         grid.setSpacing(4)
         for place, name in enumerate(("Now", "Target"), start=1):
             grid.addWidget(Label(name, "faint"), place, 0)
-        for place, name in enumerate(orbit_words.LABELS.values()):
+        for place, name in enumerate(operator_text.LABELS.values()):
             widgets: tuple[Label | QLineEdit, ...] = (
                 Label(name, "faint"),
                 self.now[place],
@@ -89,33 +96,54 @@ class PlannerPanel(FittingPanel):
                 widget.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
                 grid.addWidget(widget, line, place + 1)
             grid.setColumnStretch(place + 1, 1)
-        top = row(self.vehicle, self.method)
-        top.setStretch(1, 1)
+        top = row(self.vehicle, self.method, stretch={1: 1})
         options = row(
             Label("Lead (s)", "faint"), self.lead, Label("Within (s)", "faint"), self.within, self.along_track
         )
         buttons = row(self.rehearse, self.send, None, self.open, self.save, spacing=4)
-        key = Label(_KEY, "faint", wrap=True)
-        layout = column(top, options, row(self.plan, None), key, self.table, self.outcome, buttons, margin=6)
-        layout.insertLayout(1, grid)
-        layout.setStretch(5, 1)
-        self.setLayout(layout)
+        more = row(
+            Label("Drag (nm/s²)", "faint"),
+            self.drag,
+            Label("Blackouts", "faint"),
+            self.blackouts,
+            stretch={1: 2, 3: 3},
+        )
+        parts = (top, grid, options, more, row(self.plan, None), self.table, self.outcome, buttons)
+        self.setLayout(column(*parts, margin=6, stretch={5: 1}))
 
     def offer_escape(self, vehicle: str) -> None:
+        self._plan_now(vehicle, _NEAREST)
+
+    def replan(self, vehicle: str) -> None:
+        """To where its last maneuver was to end."""
+        goal = goal_of(last_maneuver(self.session.command_history.entries.values(), vehicle)[0])
+        for line, value in zip(
+            self.target, operator_text.shown(goal.target) if goal.target else (), strict=False
+        ):
+            line.setText(f"{round(value, 2):zg}")
+        titles = {method: title for title, method in _METHODS.items()}
+        self._plan_now(vehicle, titles[goal.method])
+
+    def _plan_now(self, vehicle: str, method: str) -> None:
         self.turn_to(vehicle)
         self.work.picked = None
-        self.method.setCurrentText(_NEAREST)
+        self.method.setCurrentText(method)
         if self.session.view.is_live:
             self.session.view.reset()
         self._ask()
-        self._insists = self.session.view.is_live
+        self._retries = self.session.view.is_live
 
     def refuse(self, reason: str) -> None:
-        """An alarm can come before there is enough ranging to fit, so its escape waits for that."""
-        self._insists &= self.work.found is None and self._waiting() is None
-        super().refuse(reason + " It will try again." * self._insists)
-        if self._insists:
-            QTimer.singleShot(_AGAIN, self, lambda: self.fit_then(self._plan) if self._insists else None)
+        """An escape or a replan can be asked for before there is enough to fit, so it waits for that."""
+        if self.work.found is not None or self._waiting() is not None:
+            self._retries = False
+        super().refuse(f"{reason} It will try again." if self._retries else reason)
+        if self._retries:
+            QTimer.singleShot(_AGAIN, self, self._retry)
+
+    def _retry(self) -> None:
+        if self._retries:
+            self.fit_then(self._plan)
 
     def prepare(self, frame: Frame) -> Draw:
         fit, session = self.prepare_fit(frame), self.session
@@ -123,23 +151,25 @@ class PlannerPanel(FittingPanel):
 
         def draw() -> None:
             fit()
-            if self._aborts != session.aborts and self.work.is_sent:
+            is_for_another = self._maneuver is not None and self.work.sequence is None
+            if is_for_another or (self._aborts != session.aborts and self.work.is_sent):
                 self._forget()
             self._aborts = session.aborts
             self._show_present(formation_of(latest.value) if latest else None)
-            is_escape, vehicles = _METHODS[self.method.currentText()] == "escape", [self.work.vehicle or ""]
-            for widget in (self.within, self.along_track):
-                enable(widget, None if is_escape else "It is for an escape.")
-            self.within.setPlaceholderText("an orbit" if self.along_track.isChecked() else "600")
+            self._offer_options(_METHODS[self.method.currentText()])
+            vehicles = [self.work.vehicle or ""]
             enable(
                 self.plan,
                 self.obstacle or self._waiting(),
                 "Fit the arc picked under Determine, and plan from it.",
             )
             stale, sequence = self._staleness(), self.work.sequence
-            is_due = sequence and session.view.end > sequence.course.burns[-1].start
-            if self.work.is_sent and is_due and not self._waiting():
-                self.outcome.say(_OVER)
+            steps = last_maneuver(session.command_history.entries.values(), self.work.vehicle)
+            if self.work.is_sent and sequence and steps and all(one.is_final for one in steps):
+                if has_gone_wrong(steps):
+                    self.outcome.say(_WRONG, "caution")
+                elif session.view.end > sequence.course.end:
+                    self.outcome.say(_OVER)
             enable(self.rehearse, stale or session.obstacle(vehicles, False), "Fly it in the simulator.")
             enable(
                 self.send,
@@ -147,23 +177,36 @@ class PlannerPanel(FittingPanel):
                 "Check it, and send the burns with their time tags.",
             )
             enable(self.save, None if self._maneuver else "Plan first.", "Save it as a TOML file.")
-            enable(self.open, session.seat_obstacle(False), "Check and send a saved maneuver.")
+            enable(self.open, session.access_obstacle(False), "Check and send a saved maneuver.")
 
         return draw
 
+    def _offer_options(self, method: Method) -> None:
+        usual = {"initialise": "as needed", "yaw": "quickest", "escape": "600"}.get(method, "")
+        if method == "escape" and self.along_track.isChecked():
+            usual = "an orbit"
+        self.within.setPlaceholderText(usual)
+        enable(self.within, None if usual else "These burns take the time that they need.")
+        enable(self.along_track, None if method == "escape" else "It is for an escape.")
+
     def _show_present(self, formation: Formation | None) -> None:
         """A target that is left empty keeps what it shows in grey."""
-        values = orbit_words.shown(formation) if formation else [math.nan] * 6
+        values = operator_text.shown(formation) if formation else [math.nan] * 6
         has_target = self.method.currentText() != _NEAREST
-        for name, value, label, line in zip(orbit_words.LABELS, values, self.now, self.target, strict=True):
+        for name, value, label, line in zip(operator_text.LABELS, values, self.now, self.target, strict=True):
             label.say(f"{value:z.1f}" if formation else "–")
-            line.setPlaceholderText("" if not has_target else "0" if name in ("da", "l") else "as now")
-            enable(line, None if has_target else "This escape finds its own target.")
+            default = "0" if name in ("da", "l") else "as now"
+            obstacle = None if has_target else "This escape finds its own target."
+            if _METHODS[self.method.currentText()] == "yaw" and name not in ("da", "l"):
+                obstacle = "Drag steers only da and l."
+            line.setPlaceholderText("" if obstacle else default)
+            enable(line, obstacle)
 
     def _waiting(self) -> str | None:
-        entries = self.session.ledger.entries.values() if self.session.view.is_live else ()
+        entries = self.session.command_history.entries.values() if self.session.view.is_live else ()
         is_waiting = any(
-            (one.vehicle, one.facts["name"]) == (self.work.vehicle, "impulse")
+            one.vehicle == self.work.vehicle
+            and one.facts["name"] in STEERING
             and one.stage in ("accepted", "executing")
             for one in entries
         )
@@ -174,12 +217,13 @@ class PlannerPanel(FittingPanel):
             return "Plan first."
         if self.work.is_sent:
             return "It has been sent."
-        is_past = self.session.view.end >= self.work.sequence.course.burns[0].start
+        course = self.work.sequence.course
+        is_past = self.session.view.end >= (course.burns[0].start if course.burns else course.yaws[0].time)
         return "The time of its first burn has passed. Plan again." if is_past else None
 
     def _forget(self) -> None:
         self._maneuver, self.work.sequence, self.work.is_sent = None, None, False
-        self._insists = False
+        self._retries = False
         self.table.clear()
         self.outcome.say("")
         for control in (self.rehearse, self.send, self.save):
@@ -193,10 +237,10 @@ class PlannerPanel(FittingPanel):
             self.fit_then(self._plan)
 
     def _goal(self, now: Formation) -> Goal:
-        usual = orbit_words.shown(now._replace(da=0.0, l=0.0))
+        usual = operator_text.shown(now._replace(da=0.0, l=0.0))
         given = [
             read_number(line.text(), name)
-            for line, name in zip(self.target, orbit_words.LABELS.values(), strict=True)
+            for line, name in zip(self.target, operator_text.LABELS.values(), strict=True)
         ]
         da, p, s, theta, phi, offset = (
             kept if one is None else one for one, kept in zip(given, usual, strict=True)
@@ -205,25 +249,38 @@ class PlannerPanel(FittingPanel):
             raise UserError("The target must be finite numbers, with p and s not below 0.")
         target = Formation(da, p, s, math.radians(theta), math.radians(phi), offset)
         method = _METHODS[self.method.currentText()]
-        if method != "escape":
+        if method in ("triple", "dual"):
             return Goal(method, target)
-        within, aim = (
-            read_number(self.within.text(), "Within"),
-            None if self.method.currentText() == _NEAREST else target,
-        )
+        within = read_number(self.within.text(), "Within")
+        if method != "escape":
+            return Goal(method, target, within)
+        aim = None if self.method.currentText() == _NEAREST else target
         return Goal(method, aim, within, self.along_track.isChecked())
 
     def _plan(self, found: Determination) -> None:
         lead, origin = read_number(self.lead.text(), "Lead"), self.session.view.origin
-        sequence = found.plan(self._goal(found.fit.formation), USUAL_LEAD if lead is None else lead)
+        if (drag := read_number(self.drag.text(), "Drag")) is not None:
+            found = found.with_drag(1e-9 * drag)
+        blackouts = read_blackouts([self.blackouts.text()], origin, found.epoch)
+        goal = replace(self._goal(found.fit.formation), blackouts=blackouts)
+        sequence = found.plan(goal, USUAL_LEAD if lead is None else lead)
         self._maneuver, self.work.sequence = found.maneuver(sequence), sequence
-        for texts in orbit_words.burn_rows(sequence, found.craft, origin):
-            QTreeWidgetItem(self.table, list(texts))
+        self.table.setColumnCount(len(headings := operator_text.burn_headings(found.epoch, _HEADINGS)))
+        self.table.setHeaderLabels(list(headings))
+        for place in range(len(headings)):
+            self.table.headerItem().setToolTip(place, tip_text(_KEY if place >= len(headings) - 2 else ""))
+        for texts in operator_text.burn_rows(sequence, found.craft, origin, found.epoch, found.thrust):
+            item = QTreeWidgetItem(self.table, list(texts))
+            if found.epoch is not None:  # the time of day takes the fuel's room
+                item.setText(1, texts[1].split()[-1])
+                item.setToolTip(1, f"{texts[1]} UTC")
+                item.setToolTip(3, f"{texts[4]} g of fuel")
+        self.table.setColumnHidden(4, found.epoch is not None)
         lines = [
-            *orbit_words.plan_summary(sequence, found.craft),
-            f"Fit: {orbit_words.fit_summary(found, origin)}.",
+            *operator_text.plan_summary(sequence, found.craft, found),
+            f"Fit: {operator_text.fit_summary(found, origin)}.",
         ]
-        self.outcome.say("\n".join(lines))
+        self.outcome.say("\n".join([_KEY, *lines]))
 
     def _order(self) -> Order:
         assert self._maneuver and self._maneuver.vehicle
@@ -233,20 +290,16 @@ class PlannerPanel(FittingPanel):
         self.work.is_sent, self.work.picked = True, None
 
     def _save(self, path: str) -> None:
-        try:
+        with reporting_to(self.refuse):
             if self._maneuver:
                 self._maneuver.save(Path(path))
-        except UserError as error:
-            self.refuse(str(error))
 
     def _open(self, path: str) -> None:
         def placed(response: protocol.Response) -> None:
             if isinstance(response, protocol.Judged):
-                Confirmation(self, self.session, response.verdict.order)
+                ArmDialog(self, self.session, response.verdict.order)
             elif isinstance(response, protocol.Refused):
                 self.refuse(response.reason)
 
-        try:
+        with reporting_to(self.refuse):
             self.session.request(protocol.Place(read_maneuver(Path(path))), placed)
-        except UserError as error:
-            self.refuse(str(error))

@@ -1,0 +1,1 @@
+"""Alarms, the findings that raise them, and what an operator can do to them."""

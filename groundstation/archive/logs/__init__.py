@@ -1,1 +1,0 @@
-"""Other programs' logs, as blocks of telemetry."""

@@ -1,0 +1,1 @@
+"""Link files that come with the product."""

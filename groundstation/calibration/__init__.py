@@ -1,0 +1,1 @@
+"""Fits a testbed file to recordings."""

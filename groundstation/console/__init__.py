@@ -1,0 +1,1 @@
+"""A client of a running station, for the window, the command line and scripts."""

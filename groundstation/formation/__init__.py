@@ -1,0 +1,1 @@
+"""The vehicles taken together: separation, control error, the state now and the predicted one."""

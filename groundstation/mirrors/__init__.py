@@ -1,0 +1,1 @@
+"""The onboard estimators, repeated on the ground."""

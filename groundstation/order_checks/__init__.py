@@ -1,0 +1,1 @@
+"""The checks that an order must pass before it is sent, and their verdict."""

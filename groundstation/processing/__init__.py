@@ -1,0 +1,1 @@
+"""The pipeline that all telemetry passes, and the monitors that it runs."""

@@ -1,0 +1,1 @@
+"""Other programs' log files. Each format has one module, and `detection` chooses among them."""

@@ -1,0 +1,1 @@
+"""The testbed files that come with the product."""

@@ -1,0 +1,1 @@
+"""Gain design, and identification of the vehicles' parameters."""

@@ -1,0 +1,1 @@
+"""Widgets, colours and formats that any part of the window may use."""

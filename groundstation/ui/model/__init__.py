@@ -1,0 +1,1 @@
+"""What a window knows: its session, its time range and its layout."""

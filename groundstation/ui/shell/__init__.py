@@ -1,0 +1,1 @@
+"""The application, and the window around the panels: header, menus and playback bar."""
