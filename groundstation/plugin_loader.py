@@ -48,6 +48,11 @@ class Catalogue:
             self.described[description.name] = description
 
     @property
+    def testbed_files(self) -> dict[str, dict[str, Any]]:
+        """The content of each, by its name."""
+        return {name: one.content for name, one in self.described.items()}
+
+    @property
     def scenarios(self) -> dict[str, Scenario]:
         """Those whose names begin alike stay together, in their plugin's order."""
         found = (one for testbed in self.testbeds.values() for one in testbed.scenarios)

@@ -116,7 +116,7 @@ def test_the_released_journal_gives_the_same_session(tmp_path):
 def test_a_session_with_a_testbed_file_a_link_and_a_queued_test_opens_whole(tmp_path, name):
     """Its journal also has round trips, a clock in milliseconds, and a message that could not be read."""
     shutil.copy(FOLDER / name, tmp_path)
-    if name.endswith(".journal"):  # which holds only the testbed's name
+    if name.endswith(".journal"):  # this one names its testbed, and does not hold the file
         succeed("--testbed", FOLDER / "testbed.toml", "recover", tmp_path / name.removesuffix(".journal"))
     with open_recording(tmp_path / name.removesuffix(".journal")) as recording:
         history, figures = recording.history, measure(recording.history)

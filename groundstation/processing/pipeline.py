@@ -44,6 +44,7 @@ class Pipeline:
     ) -> None:
         self.history = History()
         self.history.configuration = configuration | {"sources": [], "skipped_messages": 0}
+        self._flown_testbeds: dict[str, Any] = self.history.configuration.pop("testbeds", {})  # a journal's
         self.traffic = Traffic(self.history)
         self.clocks = Clocks(self._note_clock, self._pin)
         self._decoder = Decoder(self._keep_unread, self._remark, lambda: self.history.dictionary.topic_prefix)
@@ -104,9 +105,23 @@ class Pipeline:
         self._watch(blocks, final=True)
         self.traffic.measure(self._now, final=True)
         self.history.configuration["uploads"] = uploads_of(self.history)
+        self._keep_testbeds()
+
+    def _keep_testbeds(self) -> None:
+        """Those that a vehicle named, as they were flown. The monitors used the files as they are now."""
         named = {self.monitor.facts.testbed(vehicle) for vehicle in self.history.vehicles}
-        if described := {name: one.content for name, one in catalogue().described.items() if name in named}:
-            self.history.configuration["testbeds"] = described
+        known = catalogue().testbed_files
+        flown = {name: one for name, one in (known | self._flown_testbeds).items() if name in named}
+        if flown:
+            self.history.configuration["testbeds"] = flown
+        for name, content in flown.items():
+            if known.get(name) != content:
+                state = "has changed since the session" if name in known else "is not known here"
+                message = (
+                    f"The file of the testbed {name} {state}, so the alarms and estimates that rest on it "
+                    "may differ from those shown live. The recording keeps the file as it was flown."
+                )
+                self.note(Event(self.history.end, time.time(), "station", "", message))
 
     def _watch(
         self, blocks: list[Block], holes: dict[str, list[Hole]] | None = None, final: bool = False

@@ -8,6 +8,7 @@ from groundstation.archive.journal_writer import JournalWriter
 from groundstation.archive.writer import RecordingWriter
 from groundstation.errors import UserError
 from groundstation.files.atomic_write import patiently
+from groundstation.plugin_loader import catalogue
 from groundstation.recording.creation import claim
 from groundstation.recording.recovery import rebuild
 from groundstation.telemetry.history import History
@@ -23,10 +24,11 @@ class Recorder:
         """With no `path`, it takes a dated one that ends in `label`."""
         self._history = history
         self._refusal: OSError | None = None  # of the last save
+        opening = Opening(history.configuration | {"testbeds": catalogue().testbed_files})
         with ExitStack() as stack:
             self.path = stack.enter_context(claim(path, label))
             try:
-                self.journal = JournalWriter(journal_path(self.path), Opening(history.configuration))
+                self.journal = JournalWriter(journal_path(self.path), opening)
                 stack.callback(self.journal.close)
                 self._writers = [RecordingWriter(self.path, history)]
             except OSError as error:
