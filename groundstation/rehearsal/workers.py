@@ -115,7 +115,7 @@ class Rehearsal:
             if flown < len(job.seeds) and not self._is_cancelled:
                 self.failure = self.failure or f"The simulator stopped, with code {worker.process.wait()}."
         finally:
-            if worker in self._workers:
+            if flown < len(job.seeds):  # else it has been given back, and another thread may be flying it
                 self._pool.give_back(worker, is_fit=False)
 
     def _add(self, trial: Trial, finished: Worker | None) -> None:
