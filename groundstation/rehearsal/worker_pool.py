@@ -12,7 +12,7 @@ import msgspec
 from groundstation.rehearsal.flight import Job, Trial
 
 MOST_WORKERS = min(4, os.cpu_count() or 1)
-_ON_WINDOWS = ("CREATE_NO_WINDOW", "BELOW_NORMAL_PRIORITY_CLASS")  # in place of a new session, and of nice
+_ON_WINDOWS = ("CREATE_NO_WINDOW", "BELOW_NORMAL_PRIORITY_CLASS")  # in place of a process group, and of nice
 
 
 class Worker:
@@ -21,7 +21,9 @@ class Worker:
             [sys.executable, "-P", "-m", "groundstation.rehearsal.flight"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            start_new_session=True,  # Ctrl+C is for the station, which ends its workers
+            # Ctrl+C is for the station, which ends its workers. They stay in its session, since Linux
+            # may share the processor equally between sessions, whatever their nice.
+            process_group=0,
             creationflags=sum(getattr(subprocess, name, 0) for name in _ON_WINDOWS),
             env=os.environ | {"OPENBLAS_NUM_THREADS": "1"},  # more only slow its small matrices down
         )
