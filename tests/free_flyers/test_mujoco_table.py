@@ -39,9 +39,19 @@ def upload(station, plan):
     )
 
 
+def start_test(console, tries=3):
+    """It expires unflown if the table falls behind on a busy machine, and then catches up."""
+    try:
+        return console.start().arm().send().wait(200)
+    except script.NotCompleted as error:
+        if tries == 1 or "expired" not in str(error):
+            raise
+    return start_test(console, tries - 1)
+
+
 def fly(station):
     with script.connect(station.endpoint) as console:
-        outcomes = console.start().arm().send().wait(200)
+        outcomes = start_test(console)
     ended = station.latest("castor/state")["timestamp"]
     until(lambda: station.latest("castor/state")["timestamp"] > ended + 3)
     return outcomes
