@@ -76,7 +76,7 @@ def test_one_operator_commands_any_may_abort_and_an_observer_only_looks(drifting
 def test_an_abort_goes_ahead_of_orders_that_wait_at_the_station_and_voids_them(drifting, access):
     client = access(drifting, "ada")
     client.ask()
-    drifting.process.send_signal(signal.SIGSTOP)
+    drifting.freeze()
     try:
         numbers = [
             client.post(protocol.Send(order, client.deadline + 60)) for order in (NUDGE, Order("abort"))
@@ -93,14 +93,14 @@ def test_an_abort_goes_ahead_of_orders_that_wait_at_the_station_and_voids_them(d
 def test_a_console_waits_for_a_busy_station_but_not_with_an_abort_and_not_for_a_dead_one(drifting, access):
     client = access(drifting, "ada")
     client.ask()
-    drifting.process.send_signal(signal.SIGSTOP)
+    drifting.freeze()
     try:
         with pytest.raises(UserError, match="It is connected, but was silent for 3 s"):
             client.send(Order("abort"))
     finally:
         threading.Timer(5, drifting.process.send_signal, [signal.SIGCONT]).start()
     assert client.judge(Order("ping")).order.name == "ping"
-    drifting.process.send_signal(signal.SIGSTOP)
+    drifting.freeze()
     threading.Timer(1, drifting.process.kill).start()
     with pytest.raises(UserError, match="It has stopped, or the connection was lost"):
         client.ask()

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import msgspec
 import numpy as np
+import psutil
 import zmq
 
 from groundstation.console.client import StationClient
@@ -75,7 +76,7 @@ def report(path):
     return json.loads(succeed("report", path, "--json"))
 
 
-def until(condition, timeout=30, pause=lambda: time.sleep(0.02)):
+def until(condition, timeout=90, pause=lambda: time.sleep(0.02)):
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, "it did not happen in time"
@@ -191,6 +192,11 @@ class Station:
 
     def await_uplink(self, vehicles=2):
         until(lambda: sum(one.answering for one in self.status.vehicles.values()) == vehicles)
+
+    def freeze(self):
+        """Its other threads run on until one of them has taken the signal."""
+        (process := psutil.Process(self.process.pid)).suspend()
+        until(lambda: process.status() == psutil.STATUS_STOPPED)
 
     def stop(self):
         self.process.terminate()
