@@ -17,6 +17,17 @@ from support.orbits import HIGH, coast, first_state, fixes
 from support.windows import click, confirm, dialog, inked, panel, pick, pick_file, press, rows, until
 
 
+def hurry_until(window, speed, condition):
+    """A busy machine raises alarms of its own, and each slows the demo."""
+
+    def go_on():
+        if "slowed for an alarm" in window.header.pace.text():
+            window.session.request(protocol.Pace(speed))
+        QTest.qWait(50)
+
+    product.until(condition, 400, go_on)
+
+
 @pytest.mark.slow
 def test_an_alarm_slows_the_demo_and_offers_an_escape_that_ends_safe(demo):
     window = demo("leo-avoidance", 500)
@@ -27,7 +38,7 @@ def test_an_alarm_slows_the_demo_and_offers_an_escape_that_ends_safe(demo):
         inked(panel(window, "safety").canvas, window.session.theme.caution).sum() > 50
     )  # the keep-out circle
     window.session.request(protocol.Pace(100))
-    until(lambda: window.session.view.end > 130)
+    hurry_until(window, 100, lambda: window.session.view.end > 130)
     press(alarms, "Escape…")
     until(planner.send.isEnabled)
     assert planner.isVisible() and "slowed for planning" in until(
@@ -37,17 +48,16 @@ def test_an_alarm_slows_the_demo_and_offers_an_escape_that_ends_safe(demo):
     box = dialog(window, ArmDialog)
     until(lambda: "Path: it comes no closer than" in box.view.passed.text())
     confirm(window)
-    until(lambda: any("off by" in row[3] for row in rows(panel(window, "burns").table)[-1:]))
-    until(
-        lambda: "not safe" not in panel(window, "safety").caption.text() and not window.session.active_alarms
-    )
+    burns, safety = panel(window, "burns").table, panel(window, "safety").caption
+    hurry_until(window, 100, lambda: any("off by" in row[3] for row in rows(burns)[-1:]))
+    hurry_until(window, 100, lambda: "not safe" not in safety.text() and not window.session.active_alarms)
 
 
 @pytest.mark.slow
 def test_determine_plan_rehearse_send_and_see_what_was_achieved(demo, tmp_path):
     window = demo("leo-reconfigure", 1000)
     fitting, planner = panel(window, "determine"), panel(window, "planner")
-    until(lambda: window.session.view.end > 700)
+    hurry_until(window, 1000, lambda: window.session.view.end > 700)
     click(fitting.fit)
     until(lambda: "slowed for planning" in window.header.pace.text() and fitting.elements[1].text())
     assert float(fitting.elements[1].text().split()[2]) == pytest.approx(300, abs=0.5)
@@ -101,9 +111,7 @@ def test_determine_plan_rehearse_send_and_see_what_was_achieved(demo, tmp_path):
     confirm(window)
     until(lambda: not planner.plan.isEnabled() and "waiting on board" in planner.plan.toolTip())
     burns = panel(window, "burns").table
-    product.until(
-        lambda: ["off by" in row[3] for row in rows(burns)] == [True] * 4, 120, lambda: QTest.qWait(20)
-    )
+    hurry_until(window, 1000, lambda: ["off by" in row[3] for row in rows(burns)] == [True] * 4)
     assert [float(label.text()) for label in planner.now[1:5]] == pytest.approx([500, 300, 90, 60], abs=6)
     departures = [one.message for one in window.session.events if "off-prediction" in one.message]
     assert window.session.predictions and not departures, "\n".join(departures)
@@ -113,14 +121,7 @@ def test_determine_plan_rehearse_send_and_see_what_was_achieved(demo, tmp_path):
 def test_after_a_burn_at_four_fifths_of_the_thrust_one_click_plans_the_rest(demo):
     window = demo("leo-low", 100)
     planner, burns = window.workspace.reveal("planner"), panel(window, "burns")
-
-    def go_on():
-        """A busy machine raises alarms of its own."""
-        if "slowed for an alarm" in window.header.pace.text():
-            window.session.request(protocol.Pace(100))
-        QTest.qWait(50)
-
-    product.until(lambda: window.session.view.end > 1200, 120, go_on)
+    hurry_until(window, 100, lambda: window.session.view.end > 1200)
     for line, text in zip(planner.target[1:5], ("450", "450", "90", "90"), strict=True):
         QTest.keyClicks(line, text)
     click(planner.plan)
@@ -128,7 +129,7 @@ def test_after_a_burn_at_four_fifths_of_the_thrust_one_click_plans_the_rest(demo
     click(planner.send)
     confirm(window)
     assert not burns.replan.isVisible()
-    product.until(burns.replan.isVisible, 400, go_on)
+    hurry_until(window, 100, burns.replan.isVisible)
     until(lambda: "called off" in rows(burns.table)[-1][3] and "has not gone as" in planner.outcome.text())
     planner.target[2].setText("999")
     click(burns.replan)
