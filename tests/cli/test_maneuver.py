@@ -10,7 +10,7 @@ from groundstation.commanding.command_history import CommandHistory
 from groundstation.errors import UserError
 from groundstation.flight_dynamics.maneuvers import read_maneuver
 from groundstation.link.sockets import free_endpoints
-from support.product import refuse, succeed, until
+from support.product import IN_OWN_SESSION, refuse, succeed, until
 
 CASE = ["--a", 6892937, "--from", "p=300,s=500,theta=100,phi=40", "--u", 0]
 TO = ["--to", "p=500,s=300,theta=90,phi=60"]
@@ -67,7 +67,7 @@ def test_a_bad_file_gets_its_reason(tmp_path, text, reason):
 def in_orbit(spawn, start_station):
     telemetry, commands = free_endpoints(2)
     spawn("sim", "leo-reconfigure", "--speed", 100, "--telemetry", telemetry, "--commands", commands)
-    station = start_station(telemetry, commands=commands)
+    station = start_station(telemetry, commands=commands, program=IN_OWN_SESSION)
     station.again = lambda: start_station(telemetry, commands=commands)
     station.await_uplink()
     until(lambda: station.latest("sat2/state")["timestamp"] > 250)
@@ -130,7 +130,9 @@ def test_the_mode_is_switched_by_command_and_burns_come_only_in_ground_mode(in_o
     found = json.loads(succeed("maneuver", "fit", "--json"))["formation"]
     assert [found[name] for name in ("p", "s", "theta", "phi")] == pytest.approx([300, 500, 100, 40], abs=1.5)
     succeed("maneuver", "reconfigure", *TO, "--lead", 3000, "--out", tmp_path / "m.toml")
-    rehearsed = json.loads(succeed("rehearse", "maneuver", tmp_path / "m.toml", "--flights", 2, "--json"))
+    rehearsed = json.loads(
+        succeed("rehearse", "maneuver", tmp_path / "m.toml", "--flights", 2, "--json", timeout=400)
+    )
     figures = {one["label"]: one["mean"] for one in rehearsed["figures"]}
     # Exact burns give 235 m. A burn's errors add a day's drift, which varies with the moment of rehearsal.
     assert figures["If it stops after 2: closest"] == pytest.approx(235, abs=20)
@@ -142,7 +144,7 @@ def test_the_mode_is_switched_by_command_and_burns_come_only_in_ground_mode(in_o
         'steps = [{ kind = "sliding-mode", duration = 9e3, p = 300, s = 500, theta_deg = 100, phi_deg = 40 }]'
     )
     succeed("send", "plan", tmp_path / "p.toml", "--yes")
-    kept = json.loads(succeed("rehearse", "mode", "autonomous", "--flights", 2, "--json"))
+    kept = json.loads(succeed("rehearse", "mode", "autonomous", "--flights", 2, "--json", timeout=400))
     assert kept["times"][-1] > 8900 and in_orbit.latest("sat2/info")["mode"] == "ground"
     succeed("send", "mode", "autonomous", "--yes")
     until(lambda: in_orbit.latest("sat2/info")["mode"] == "autonomous")

@@ -10,7 +10,7 @@ from groundstation import script
 from groundstation.data import load
 from support import air_table, mujoco_lab
 from support.labs import alarms, commands
-from support.product import report, succeed, until
+from support.product import IN_OWN_SESSION, report, succeed, until
 
 pytestmark = pytest.mark.slow
 SPEED, FLIGHTS = 12, 20
@@ -19,7 +19,7 @@ SPEED, FLIGHTS = 12, 20
 @pytest.fixture
 def watch(start_station, tmp_path):
     def start(*options):
-        station = start_station(None, f"--link={tmp_path / 'link.toml'}", *options)
+        station = start_station(None, f"--link={tmp_path / 'link.toml'}", *options, program=IN_OWN_SESSION)
         station.await_uplink()
         until(
             lambda: all(station.latest(f"{name}/state").get("timestamp", 0) > 25 for name in air_table.NAMES)

@@ -27,6 +27,8 @@ from support.forks import CAN_FORK, Forked
 
 ROOT = Path(__file__).parents[2]
 PROGRAM = [sys.executable, "-P", "-m", "groundstation"]
+# As the window starts a station. Its rehearsals then yield to it alone, and not to every other test.
+IN_OWN_SESSION = ["setsid", *PROGRAM] if sys.platform == "linux" else PROGRAM
 
 
 def launch(*arguments, program=PROGRAM):

@@ -14,7 +14,7 @@ from groundstation.recording.recovery import open_recording
 from groundstation.station.processes import StationProcess, demo_settings
 from groundstation.station.settings import Demo, Settings
 from groundstation.ui.model.layout_file import load_layout, review_layout
-from support.product import examples, refuse, report, run, succeed
+from support.product import IN_OWN_SESSION, examples, refuse, report, run, succeed
 from support.windows import click, confirm, inked, panel, readings, until
 
 
@@ -217,7 +217,7 @@ def test_an_identified_inertia_is_uplinked_from_the_window(spawn, start_station,
         "--commands",
         commands,
     )
-    station = start_station(telemetry, commands=commands)
+    station = start_station(telemetry, commands=commands, program=IN_OWN_SESSION)
     window = application.show_station(station.endpoint, load_layout("telescope"))
     identify = window.workspace.reveal("identification")
     until(lambda: identify.fit.isEnabled() and "sat1/gains" in window.session.topics)
